@@ -1,0 +1,1 @@
+"""The built-in association policies, written against the public API alone."""

@@ -1,0 +1,39 @@
+"""Numba compilation, set up the same way for every hot loop."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.extending import intrinsic
+
+_F = TypeVar("_F", bound=Callable[..., Any])
+
+
+def kernel(**options: Any) -> Callable[[_F], _F]:
+    """Compile a serial function, cached on disk where some folder is writable.
+
+    The cache misses edits to a callee in another file: after such an edit, run `make clean`.
+    """
+
+    def compile_lazily(function: _F) -> _F:
+        try:
+            return cast(_F, numba.njit(cache=True, error_model="numpy", **options)(function))
+        except RuntimeError:  # Numba found no writable folder
+            return cast(_F, numba.njit(error_model="numpy", **options)(function))
+
+    return compile_lazily
+
+
+def _bitcast(source: Any, target: Any) -> Callable[[Any], Any]:
+    def typer(typing_context: Any, value: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return builder.bitcast(arguments[0], context.get_value_type(target))
+
+        return target(source), emit
+
+    return cast(Callable[[Any], Any], intrinsic(typer))
+
+
+# Reinterpreting bits lets polynomial logarithms and exponentials vectorise; libm's do not.
+float_bits = _bitcast(numba.float32, numba.int32)
+bits_float = _bitcast(numba.int32, numba.float32)

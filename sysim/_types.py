@@ -1,0 +1,25 @@
+"""Array aliases and decibel conversions."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats: TypeAlias = NDArray[np.floating[Any]]
+Ints: TypeAlias = NDArray[np.integer[Any]]
+Bools: TypeAlias = NDArray[np.bool_]
+Array: TypeAlias = NDArray[Any]
+
+TIERS = ("macro", "pico")
+MACRO, PICO = 0, 1
+
+
+def from_db(level_db: ArrayLike) -> Floats:
+    """The linear ratio of a level in decibels."""
+    return np.power(10.0, np.asarray(level_db) / 10)
+
+
+def to_db(ratio: ArrayLike) -> Floats:
+    """The level in decibels of a linear ratio; minus infinity at zero."""
+    with np.errstate(divide="ignore"):
+        return 10 * np.log10(ratio)

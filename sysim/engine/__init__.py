@@ -1,0 +1,1 @@
+"""The SimPy processes and the state that they advance."""

@@ -1,0 +1,1 @@
+"""Scheduling, measurements and handover."""

@@ -1,0 +1,1 @@
+"""The mathematics of Kim, Ford, Qi and Rangan, on plain arrays."""

@@ -1,0 +1,68 @@
+"""The class that every association policy extends."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field
+
+from sysim._settings import Settings
+from sysim.policy._decision import Decision
+from sysim.policy._observation import Observation
+
+
+class Options(Settings):
+    """A policy's typed options, set under `association.options`. Extend it to declare more."""
+
+    silence_idle: bool | None = Field(
+        None,
+        description="Cells radiate only for the band they use, so idle ones are silent. "
+        "Unset: true with finite traffic, false with full buffers.",
+    )
+
+
+class Policy:
+    """Decides which cell serves each user. Only `associate` is required.
+
+    Attributes set on `self` are the policy's state. Checkpoints keep those made of numbers,
+    strings, arrays, lists, tuples, sets, dicts and NumPy generators.
+    """
+
+    Options: Any = Options
+    """The class of `self.options`."""
+    options: Any
+    rng: np.random.Generator
+    """The policy's own random stream, seeded from the run's seed."""
+    _recorded: list[tuple[str, float, str]]
+
+    def __new__(cls, *args: Any, **kwargs: Any) -> "Policy":
+        # Here and not in __init__, so that a subclass need not call super().__init__().
+        policy = super().__new__(cls)
+        policy.rng = np.random.default_rng(0)
+        policy._recorded = []
+        return policy
+
+    def __init__(self, **options: Any) -> None:
+        self.options = self.Options(**options)
+
+    def start(self) -> None:
+        """Set up the state. Called once, with `options` and `rng` in place."""
+
+    def associate(self, obs: Observation) -> Decision | ArrayLike:
+        """Choose cells for all users: at time 0, then every `association.period_s`."""
+        raise NotImplementedError("a policy must define associate(self, obs)")
+
+    def place(self, obs: Observation) -> Decision | ArrayLike:
+        """Choose cells for users that arrive between epochs; `obs` holds only them.
+
+        By default they take the strongest cell. Write `place = associate` to use the same rule.
+        """
+        return obs.best(obs.snr)
+
+    def measure(self, obs: Observation) -> Decision | ArrayLike | None:
+        """React to the measurements taken every `measurement.period_s`; None changes nothing."""
+        return None
+
+    def record(self, name: str, value: float, units: str = "1") -> None:
+        """Add a row, at the present time, to the results' `metrics` table."""
+        self._recorded.append((str(name), float(value), str(units)))

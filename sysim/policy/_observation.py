@@ -1,0 +1,131 @@
+"""The read-only view of the network that a policy decides from."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sysim._types import Array, Bools, Floats, Ints, to_db
+
+
+def _freeze(instance: object) -> None:
+    for name, value in vars(instance).items():
+        if isinstance(value, np.ndarray):
+            vars(instance)[name] = _read_only(value)
+
+
+def _read_only(array: Array) -> Array:
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Cells:
+    """The cells, one element each. A cell's id is its index."""
+
+    tier: Array
+    """"macro" or "pico"."""
+    position_m: Floats
+    """(cells, 2). NaN in a snapshot that has no places."""
+    carrier: Ints
+    """0, 1, ...: only cells on one carrier interfere."""
+    bandwidth_hz: Floats
+    noise_dbm: Floats
+    """A user's noise over the cell's band."""
+    backhaul_bps: Floats
+    """Infinite where there is no limit."""
+    available: Bools
+    """False while the cell has failed."""
+    load: Floats
+    """The share of its full power that the cell radiates now."""
+    users: Ints
+    """How many users the cell serves now."""
+
+    def __post_init__(self) -> None:
+        _freeze(self)
+
+    def __len__(self) -> int:
+        return len(self.tier)
+
+    @cached_property
+    def is_pico(self) -> Bools:
+        return _read_only(self.tier == "pico")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Observation:
+    """Users (one row each, by rising id) and their neighbour cells (columns, strongest first).
+
+    Powers are slow, without fast fading, and as measured: they carry the scenario's measurement
+    error and filtering. They are what a cell gives at full load, so silent cells have them too.
+    """
+
+    time_s: float
+    cells: Cells
+    user_id: Ints
+    position_m: Floats
+    """(users, 2). NaN in a snapshot that has no places."""
+    serving: Ints
+    """Each user's cell, or the one it is being handed to; -1 for none."""
+    links: Ints
+    """(users, flows): `serving`, then any further cells under multiflow, padded with -1."""
+    backlog_bits: Floats
+    """Bits waiting for each user; infinite with full buffers."""
+    rate_bps: Floats
+    """The scheduler's moving average of each user's rate."""
+    neighbours: Ints
+    """(users, neighbours): cell ids. Each tier's strongest few are always among them."""
+    snr: Floats
+    """(users, neighbours): linear power over noise. Zero from a failed cell."""
+    far_snr: Floats
+    """(users, carriers): interference over noise from all other cells, at their present loads."""
+    efficiency: Callable[[Floats], Floats]
+    """The scenario's map from linear SINR to bit/s/Hz."""
+    period_s: float = math.inf
+    """Time from one epoch to the next; infinite if there is only one."""
+    interruption_s: float = 0.0
+    """How long a handover stops a user's data."""
+    delay_s: float = 0.0
+    """Time from an epoch's measurements to the start of its handovers' interruption."""
+    failure_sinr_db: float = -math.inf
+    """A link that stays below this SINR fails; minus infinity if links never do."""
+    is_snapshot: bool = False
+    """True in `sysim solve`: there is one decision to make, and time to make it well."""
+
+    def __post_init__(self) -> None:
+        _freeze(self)
+
+    def __len__(self) -> int:
+        return len(self.user_id)
+
+    @cached_property
+    def rx_power_dbm(self) -> Floats:
+        """(users, neighbours): received power at full load."""
+        noise_dbm = self.cells.noise_dbm.astype(self.snr.dtype)
+        return _read_only(to_db(self.snr) + noise_dbm[self.neighbours])
+
+    @cached_property
+    def sinr(self) -> Floats:
+        """(users, neighbours): the linear SINR each neighbour would give at the present loads."""
+        radiated = self.snr * self.cells.load[self.neighbours].astype(np.float64)
+        carrier = self.cells.carrier[self.neighbours]
+        total = np.zeros_like(radiated)
+        for index in range(self.far_snr.shape[1]):
+            on = carrier == index
+            total += on * ((radiated * on).sum(axis=1) + self.far_snr[:, index])[:, None]
+        return _read_only(self.snr / (1 + np.maximum(total - radiated, 0)))
+
+    def best(self, score: ArrayLike) -> Ints:
+        """Each user's neighbour with the highest `score` (users, neighbours), never a failed cell.
+
+        A user gets -1 if all its working neighbours score minus infinity.
+        """
+        scores = np.where(self.snr > 0, score, -np.inf)
+        if np.isnan(scores).any():
+            raise ValueError("the scores given to best() hold NaN")
+        at = np.arange(len(self)), scores.argmax(axis=1)
+        return np.where(scores[at] > -np.inf, self.neighbours[at], -1)

@@ -1,0 +1,1 @@
+"""Layout, antennas, path loss, shadowing, fading and the map from SINR to rate."""

@@ -1,0 +1,1 @@
+"""Arrivals, movement and offered traffic."""
