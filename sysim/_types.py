@@ -9,6 +9,8 @@ Floats: TypeAlias = NDArray[np.floating[Any]]
 Ints: TypeAlias = NDArray[np.integer[Any]]
 Bools: TypeAlias = NDArray[np.bool_]
 Array: TypeAlias = NDArray[Any]
+State: TypeAlias = dict[str, Any]
+"""What a checkpoint holds: arrays, JSON scalars and further states."""
 
 TIERS = ("macro", "pico")
 MACRO, PICO = 0, 1
@@ -23,3 +25,12 @@ def to_db(ratio: ArrayLike) -> Floats:
     """The level in decibels of a linear ratio; minus infinity at zero."""
     with np.errstate(divide="ignore"):
         return 10 * np.log10(ratio)
+
+
+def grown(array: Array, rows: int) -> Array:
+    """`array` with zero rows added, if it has fewer than `rows`."""
+    if len(array) >= rows:
+        return array
+    larger = np.zeros((rows, *array.shape[1:]), array.dtype)
+    larger[: len(array)] = array
+    return larger

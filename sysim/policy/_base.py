@@ -63,6 +63,10 @@ class Policy:
         """React to the measurements taken every `measurement.period_s`; None changes nothing."""
         return None
 
+    def wants_measurements(self) -> bool:
+        """Whether to call `measure`, which costs time. By default: if the class defines it."""
+        return type(self).measure is not Policy.measure
+
     def record(self, name: str, value: float, units: str = "1") -> None:
         """Add a row, at the present time, to the results' `metrics` table."""
         self._recorded.append((str(name), float(value), str(units)))

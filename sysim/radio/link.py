@@ -1,0 +1,73 @@
+"""Maps from SINR to spectral efficiency."""
+
+import numpy as np
+
+from sysim._errors import PluginError
+from sysim._plugins import blame, load_class
+from sysim._types import Floats, from_db
+from sysim.radio.link_settings import LinkSettings
+
+GROUP = "sysim.rate_maps"
+BUILT_IN = ("shannon", "cqi")
+
+TABLE_LOW_DB, TABLE_HIGH_DB, TABLE_STEP_DB = -50.0, 80.0, 0.01
+
+
+class RateMap:
+    """Bit/s/Hz at a linear SINR. Extend it and define `efficiency`, which must never fall."""
+
+    def efficiency(self, sinr: Floats) -> Floats:
+        raise NotImplementedError("a rate map must define efficiency(self, sinr)")
+
+    def __call__(self, sinr: Floats) -> Floats:
+        return self.efficiency(np.asarray(sinr))
+
+
+class Shannon(RateMap):
+    """Shannon's rate, `gap_db` away from it, capped at `ceiling` (Mogensen et al., 2007)."""
+
+    def __init__(self, gap_db: float = 3.0, ceiling: float = 4.8) -> None:
+        self.gap_db = gap_db
+        self.ceiling = ceiling
+
+    def efficiency(self, sinr: Floats) -> Floats:
+        return np.minimum(np.log1p(sinr / from_db(self.gap_db)) / np.log(2), self.ceiling)
+
+
+class Cqi(RateMap):
+    """LTE's CQI table (TS 36.213 table 7.2.3-1). The SINR thresholds are a common convention."""
+
+    _BITS = np.repeat([2, 4, 6], [6, 3, 6])
+    _CODE_RATE = np.array([78, 120, 193, 308, 449, 602, 378, 490, 616, 466, 567, 666, 772, 873, 948])
+    _THRESHOLD = from_db(
+        [-6.7, -4.7, -2.3, 0.2, 2.4, 4.3, 5.9, 8.1, 10.3, 11.7, 14.1, 16.3, 18.7, 21.0, 22.7]
+    )
+
+    def efficiency(self, sinr: Floats) -> Floats:
+        levels = np.concatenate([[0.0], self._BITS * self._CODE_RATE / 1024])
+        return levels[np.searchsorted(self._THRESHOLD, sinr, side="right")]
+
+
+def rate_map(settings: LinkSettings) -> RateMap:
+    """The map that a scenario names."""
+    if settings.model == "shannon":
+        return Shannon(settings.gap_db, settings.max_efficiency)
+    if settings.model == "cqi":
+        return Cqi()
+    kind = load_class(settings.model, RateMap, GROUP, "link.model", BUILT_IN)
+    with blame(f"rate map {kind.__name__} failed to start"):
+        return kind()
+
+
+def tabulate(model: RateMap) -> Floats:
+    """The map in the middle of each step of a fine decibel grid, for the compiled scheduler."""
+    steps = round((TABLE_HIGH_DB - TABLE_LOW_DB) / TABLE_STEP_DB)
+    sinr = from_db(TABLE_LOW_DB + (np.arange(steps) + 0.5) * TABLE_STEP_DB)
+    who = f"rate map {type(model).__name__}"
+    with blame(f"{who} failed"):
+        table = np.array(model(sinr), dtype=np.float32)
+    if table.shape != sinr.shape:
+        raise PluginError(f"{who} returned shape {table.shape} for SINRs of shape {sinr.shape}.")
+    if not (np.isfinite(table).all() and (table >= 0).all() and (np.diff(table) >= -1e-6).all()):
+        raise PluginError(f"{who} must be finite, never negative, and never fall as SINR rises.")
+    return table
