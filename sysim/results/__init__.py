@@ -1,0 +1,1 @@
+"""Results: the HDF5 files of runs, their summary, figures and reports."""

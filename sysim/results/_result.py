@@ -1,0 +1,160 @@
+"""A result, complete or not, as Python sees it."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sysim._errors import InputError, suggest
+from sysim._types import Array
+from sysim.results._pieces import CHUNK_ROWS, Header, Piece, files_of, read_rows, scan
+from sysim.results._summary import Summary, summarise
+from sysim.results._tables import TABLES, TEXT
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+Columns = dict[str, Array]
+
+
+def load_result(path: str | Path) -> "Result":
+    """Open the result of a run, which may still be going on or have been interrupted."""
+    return Result(path)
+
+
+def _frame(table: str) -> "cached_property[DataFrame]":
+    def read(result: "Result") -> "DataFrame":
+        return result.table(table)
+
+    read.__doc__ = f"The `{table}` table, read on first use."
+    return cached_property(read)
+
+
+class Result:
+    """A run's tables and summary, as they stood when it was opened. Tables are read on demand."""
+
+    samples = _frame("samples")
+    cell_samples = _frame("cell_samples")
+    epochs = _frame("epochs")
+    prices = _frame("prices")
+    handovers = _frame("handovers")
+    link_failures = _frame("link_failures")
+    users = _frame("users")
+    cells = _frame("cells")
+    transfers = _frame("transfers")
+    metrics = _frame("metrics")
+
+    def __init__(self, path: str | Path) -> None:
+        try:
+            self.path = Path(path).resolve()
+        except (OSError, ValueError, RuntimeError) as error:
+            raise InputError(f"Cannot read {path!r}: {error}.") from None
+        if self.path.suffix == ".partial" and self.path.is_dir():
+            self.path = self.path.with_suffix("")
+        self._memory: dict[str, Columns] = {}
+        header = self._scan()
+        self.scenario: dict[str, Any] = header.scenario
+        self.seed, self.policy, self.notes = header.seed, header.policy, header.notes
+        self.fingerprint, self.sysim_version = header.fingerprint, header.sysim_version
+        self.complete, self.time_s, self.wall_s = header.complete, header.time_s, header.wall_s
+        self.rows = {table: rows.stop for table, rows in self._pieces[-1].rows.items()}
+        if not self.complete:  # the rows of users still there change as the run goes on
+            self._memory["users"] = self._users
+
+    def __repr__(self) -> str:
+        state = "complete" if self.complete else "incomplete"
+        return f"<Result {self.path}: {self.policy}, {self.time_s:g} s, {state}>"
+
+    @cached_property
+    def summary(self) -> Summary:
+        """The headline figures, after the warm-up. Those that are undefined are None."""
+        return summarise(self)
+
+    def table(self, name: str, columns: Sequence[str] = ()) -> "DataFrame":
+        """A table, or some of its columns."""
+        return _to_frame(self.arrays(name, columns))
+
+    def chunks(self, name: str, columns: Sequence[str] = ()) -> Iterator["DataFrame"]:
+        """A table in consecutive parts, for those too large for memory."""
+        return map(_to_frame, self._chunks(name, columns))
+
+    def load(self) -> "Result":
+        """Read every table into memory, after which the file may be moved or replaced."""
+        self._memory = {table: self.arrays(table) for table in TABLES}
+        return self
+
+    def arrays(self, name: str, columns: Sequence[str] = (), rows: slice = slice(None)) -> Columns:
+        """Consecutive rows of a table as NumPy arrays, with text as UTF-8 bytes."""
+        if name not in TABLES:
+            raise InputError(f"A result has no table {name!r}. {suggest(name, TABLES)}")
+        for column in (columns := list(columns or TABLES[name])):
+            if column not in TABLES[name]:
+                raise InputError(f"{name} has no {column!r}. {suggest(column, TABLES[name])}")
+        if (wanted := range(self.rows[name])[rows]).step != 1:
+            raise InputError("rows must be consecutive: leave out the slice's step.")
+        if name in self._memory:
+            return {column: self._memory[name][column][rows].copy() for column in columns}
+        for _ in range(3):
+            try:
+                if _identity(self._pieces) == self._identity:
+                    return _read(self._pieces, name, columns, wanted)
+            except FileNotFoundError:
+                pass
+            # The run has ended or been resumed, which moves its rows but does not change them.
+            header = self._scan()
+            same = (header.fingerprint, header.seed) == (self.fingerprint, self.seed)
+            if not same or self._pieces[-1].rows[name].stop < wanted.stop:
+                self._identity = None
+                break
+        raise InputError(f"{self.path} has been replaced since it was opened. Open it again.")
+
+    def _chunks(self, name: str, columns: Sequence[str] = ()) -> Iterator[Columns]:
+        for start in range(0, max(self.rows.get(name, 0), 1), CHUNK_ROWS):
+            yield self.arrays(name, columns, slice(start, start + CHUNK_ROWS))
+
+    def _scan(self) -> Header:
+        for _ in range(5):  # segments vanish when the run joins them
+            try:
+                if files := files_of(self.path):
+                    header, self._pieces = scan(files)
+                    self._identity: tuple[int, ...] | None = _identity(self._pieces)
+                    users = range(0 if header.complete else self._pieces[-1].rows["users"].stop)
+                    self._users = _read(self._pieces, "users", list(TABLES["users"]), users)
+                    return header
+            except FileNotFoundError:
+                continue
+            except OSError as error:
+                raise InputError(f"Cannot read {self.path}: {error.strerror}.") from None
+        raise InputError(f"There is no result at {self.path}. Name the --out of a run.")
+
+
+def _identity(pieces: Sequence[Piece]) -> tuple[int, ...]:
+    first, last = pieces[0].path.stat(), pieces[-1].path.stat()
+    return first.st_ino, first.st_mtime_ns, last.st_ino, last.st_mtime_ns
+
+
+def _read(pieces: Sequence[Piece], table: str, names: list[str], wanted: range) -> Columns:
+    parts = []
+    for piece in pieces:
+        held = piece.rows[table]
+        if rows := range(max(held.start, wanted.start), min(held.stop, wanted.stop)):
+            parts.append(read_rows(piece, table, names, rows))
+    if len(parts) == 1:
+        return parts[0]
+    empty = {name: np.empty(0, TABLES[table][name].dtype) for name in names}
+    return {name: np.concatenate([part[name] for part in (empty, *parts)]) for name in names}
+
+
+def _to_frame(columns: Columns) -> "DataFrame":
+    from pandas import DataFrame
+
+    decoded = {name: decode(v) if v.dtype.kind == TEXT else v for name, v in columns.items()}
+    return DataFrame(decoded, copy=False)
+
+
+def decode(text: Array) -> Array:
+    """A text column as Python strings."""
+    distinct, index = np.unique(text, return_inverse=True)
+    return np.array([entry.decode(errors="replace") for entry in distinct], object)[index]

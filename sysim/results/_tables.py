@@ -1,0 +1,120 @@
+"""The tables of a result, with each column's type, units and meaning."""
+
+from typing import NamedTuple
+
+FORMAT_VERSION = 1
+TEXT = "S"
+"""The type of text columns: UTF-8 of a fixed width, that of the longest entry."""
+
+
+class Column(NamedTuple):
+    dtype: str
+    units: str
+    meaning: str
+
+
+def _time(meaning: str) -> Column:
+    return Column("f8", "s", meaning)
+
+
+def _text(meaning: str) -> Column:
+    return Column(TEXT, "text", meaning)
+
+
+_USER = Column("i8", "1", "the user; ids rise with arrival and are never reused")
+_CELL = Column("i4", "1", "row of `cells`")
+_X = Column("f8", "m", "position, east")
+_Y = Column("f8", "m", "position, north")
+
+TABLES: dict[str, dict[str, Column]] = {
+    "samples": {
+        "time_s": _time("end of the output interval"),
+        "user_id": _USER,
+        "x_m": _X,
+        "y_m": _Y,
+        "cell": Column("i4", "1", "serving cell; -1 for none"),
+        "sinr_db": Column("f8", "dB", "wideband, without fading; the strongest cell's if none"),
+        "rate_bps": Column("f8", "bit/s", "bits delivered in the interval, over its length"),
+        "predicted_bps": Column("f8", "bit/s", "the policy's last prediction; 0 if it made none"),
+    },
+    "cell_samples": {
+        "time_s": _time("end of the output interval"),
+        "cell": _CELL,
+        "load": Column("f8", "1", "mean share of full power radiated"),
+        "used": Column("f8", "1", "mean share of the band allocated"),
+        "users": Column("i4", "1", "users attached"),
+        "rate_bps": Column("f8", "bit/s", "bits delivered in the interval, over its length"),
+        "energy_j": Column("f8", "J", "radiated in the interval"),
+    },
+    "epochs": {
+        "time_s": _time("when the policy ran"),
+        "iterations": Column("i8", "1", "the solver's rounds"),
+        "utility": Column("f8", "1", "the objective that the decision reaches"),
+        "handovers": Column("i8", "1", "handovers ordered"),
+        "users": Column("i8", "1", "users present"),
+        "wall_s": _time("wall-clock time in the policy"),
+    },
+    "prices": {
+        "time_s": _time("the epoch"),
+        "cell": _CELL,
+        "name": _text("which price"),
+        "value": Column("f8", "1", "as the policy reports it"),
+    },
+    "handovers": {
+        "time_s": _time("the decision"),
+        "end_s": _time("when the outcome was known"),
+        "user_id": _USER,
+        "source": _CELL,
+        "target": _CELL,
+        "outcome": _text("success, ping-pong, command-lost, target-lost, departed or unfinished"),
+    },
+    "link_failures": {
+        "time_s": _time("the failure"),
+        "user_id": _USER,
+        "cell": _CELL,
+        "cause": _text("t310, handover or cell-failure"),
+    },
+    "users": {
+        "user_id": _USER,
+        "label": _text("the id in the mobility trace, or empty"),
+        "arrival_s": _time("arrival"),
+        "departure_s": _time("departure, or the end of the data for a user still there"),
+        "departed": Column("?", "1", "whether the user left"),
+        "bits": Column("f8", "bit", "delivered"),
+        "measured_s": _time("time present after the warm-up"),
+        "measured_bits": Column("f8", "bit", "delivered after the warm-up"),
+        "lost_bits": Column("f8", "bit", "sent on stale channel reports, and lost"),
+        "detached_s": _time("measured time with no cell"),
+    },
+    "cells": {
+        "cell": Column("i4", "1", "the row's number"),
+        "x_m": _X,
+        "y_m": _Y,
+        "tier": _text("macro or pico"),
+        "site": Column("i4", "1", "shared by the sectors of a site"),
+        "power_dbm": Column("f8", "dBm", "at full load"),
+        "height_m": Column("f8", "m", "of the antenna"),
+        "azimuth_deg": Column("f8", "degree", "boresight, clockwise from north"),
+        "frequency_hz": Column("f8", "Hz", "carrier"),
+        "bandwidth_hz": Column("f8", "Hz", "the cell's band"),
+        "backhaul_bps": Column("f8", "bit/s", "limit at the start; inf for none"),
+        "label": _text("the name in the cells file, or empty"),
+    },
+    "transfers": {
+        "user_id": _USER,
+        "arrival_s": _time("when the file or packet was queued"),
+        "end_s": _time("its last bit, or when the user left or the run ended"),
+        "bits": Column("f8", "bit", "its size"),
+        "delivered_bits": Column("f8", "bit", "delivered by `end_s`"),
+        "complete": Column("?", "1", "whether all of it was delivered"),
+    },
+    "metrics": {
+        "time_s": _time("when the policy called `record`"),
+        "name": _text("as given to `record`"),
+        "value": Column("f8", "see units", "as given to `record`"),
+        "units": _text("as given to `record`"),
+    },
+}
+
+COMPLETED = (b"success", b"ping-pong")
+FAILED = (b"command-lost", b"target-lost")

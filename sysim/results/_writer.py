@@ -1,0 +1,252 @@
+"""Streaming a run to disk, so that it survives a kill at any moment.
+
+Each commit closes a segment and renames it into `FILE.h5.partial/`, then does the same with the
+checkpoint. At the end the segments are joined, and renamed to `FILE.h5`. Whenever `FILE.h5` exists
+it is the result, and any segments are leftovers. So each change of state is one rename or unlink.
+"""
+
+import warnings
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from sysim._errors import InputError
+from sysim._files import Lock, replacing, write_all, writing
+from sysim._version import __version__
+from sysim.results import _pieces
+from sysim.results._buffer import Buffer
+from sysim.results._checkpoint import Checkpoint, State
+from sysim.results._hdf5 import join, write_segment
+from sysim.results._pieces import Header, files_of, partial_folder, segment_path
+from sysim.results._tables import TABLES
+
+_KEPT = " What was stored before is kept: mend this, then continue with --resume."
+
+
+@dataclass(frozen=True)
+class RunMeta:
+    """What a result says of the run that made it."""
+
+    scenario: dict[str, Any]
+    seed: int
+    fingerprint: str
+    policy: str
+    notes: list[str] = field(default_factory=list)
+
+
+class ResultWriter:
+    """Writes one result. Leaving it without `finish` keeps a readable, resumable partial result.
+
+    `resume` continues the result at `path`, or starts one if there is none. With `force` as well,
+    a result that cannot be continued is replaced and not refused.
+    """
+
+    def __init__(
+        self, path: str | Path, meta: RunMeta, force: bool = False, resume: bool = False
+    ) -> None:
+        self.checkpoint: State | None = None
+        self.already_complete = False
+        self._header = Header(
+            **vars(meta), sysim_version=__version__, complete=False, time_s=0.0, wall_s=0.0
+        )
+        self._buffer = Buffer()
+        self._rows = dict.fromkeys(TABLES, 0)
+        self._segments = 0  # none until this run has taken the old result's place
+        with writing(Path(path)):
+            self.path = _destination(path)
+            self._folder = partial_folder(self.path)
+            self._draft, self._saved = self._folder / "draft", self._folder / "checkpoint.npz"
+            self._lock: Lock | None = Lock(
+                self._folder / "lock",
+                f"Another run is writing {path}. Wait for it, or choose another --out.",
+            )
+            try:
+                self._open(force, resume)
+            except BaseException:
+                self._release()
+                raise
+
+    def __enter__(self) -> "ResultWriter":
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    @property
+    def buffered_bytes(self) -> int:
+        return self._buffer.nbytes
+
+    def append(self, table: str, /, **columns: Any) -> None:
+        """Buffer a copy of some rows. Every column is needed; scalars are repeated."""
+        self._buffer.append(table, columns)
+
+    def commit(
+        self, time_s: float, wall_s: float, state: State | None, present_users: Mapping[str, Any]
+    ) -> None:
+        """Store the buffered rows, and `state` to resume from.
+
+        `present_users` are the `users` rows of those still there; the next commit replaces them.
+        """
+        if not self._segments and time_s <= 0:
+            return  # nothing yet that is worth the old result
+        with writing(self.path, _KEPT):
+            self._store(time_s, wall_s, present_users)
+            if state is not None:
+                self._save(Checkpoint(state, self._segments, self._rows))
+
+    def finish(self, time_s: float, wall_s: float) -> None:
+        """Store the remaining rows and join everything into a complete result."""
+        try:
+            if not self.already_complete:
+                with writing(self.path, _KEPT):
+                    self._store(time_s, wall_s, {})
+                    self._join(complete=True)
+        finally:
+            self._release()
+
+    def close(self) -> None:
+        """Join what was committed into an incomplete result that holds its checkpoint."""
+        try:
+            if self._lock and self._segments:
+                self._join(complete=False)
+        except OSError as error:
+            warnings.warn(
+                f"Cannot join {self.path}: {error.strerror}. Its data is in {self._folder}, "
+                "where sysim report and --resume find it.",
+                stacklevel=2,
+            )
+        finally:
+            self._release()
+
+    def _open(self, force: bool, resume: bool) -> None:
+        if not (files := files_of(self.path)):
+            self._store(0.0, 0.0, {})
+        elif resume:
+            try:
+                self._resume(files)
+            except InputError:
+                if not force:
+                    raise
+        elif not force:
+            what = "exists" if files == [self.path] else f"has a partial result in {self._folder}"
+            raise InputError(
+                f"{self.path} {what}. Choose another --out, replace it with --force, or continue "
+                "an interrupted run with --resume."
+            )
+
+    def _resume(self, files: list[Path]) -> None:
+        with _pieces.opened(files[0]) as file:
+            old = _pieces.read_header(file, files[0])
+        advice = "Start again with --force, or choose another --out."
+        if old.sysim_version != __version__:
+            raise InputError(
+                f"Cannot resume {self.path}: sysim {old.sysim_version} wrote it, and this is "
+                f"{__version__}. {advice}"
+            )
+        if (old.fingerprint, old.seed) != (self._header.fingerprint, self._header.seed):
+            changes = _changes(old.scenario, self._header.scenario)[:5]
+            what = ", ".join(changes) or "an input file or a plugin's source"
+            raise InputError(
+                f"Cannot resume {self.path}: the scenario has changed ({what}). {advice}"
+            )
+        if old.complete:
+            _pieces.scan(files)
+            self.already_complete = True
+            return
+        if (stored := self._stored_checkpoint(files[0])) is None:
+            return
+        with _pieces.reading(self.path):
+            checkpoint = Checkpoint.from_bytes(stored)
+            _, pieces = _pieces.scan(files[: checkpoint.segments])
+            if any(checkpoint.rows[table] > pieces[-1].rows[table].stop for table in TABLES):
+                raise ValueError("rows before its checkpoint are missing")
+        if files == [self.path]:
+            self._clear()
+            self.path.replace(segment_path(self.path, 0))
+        else:
+            self._drop_segments(checkpoint.segments)
+        self.checkpoint, self._rows = checkpoint.state, checkpoint.rows
+        self._segments = checkpoint.segments
+
+    def _stored_checkpoint(self, first: Path) -> bytes | None:
+        if first != self.path and self._saved.exists():
+            return self._saved.read_bytes()
+        with _pieces.opened(first) as file:
+            if file.get("checkpoint", getlink=True) is None:
+                return None
+            return _pieces.dataset(_pieces.member(file, "checkpoint"), "bytes")[:].tobytes()
+
+    def _save(self, checkpoint: Checkpoint) -> None:
+        with replacing(self._saved, self._draft) as file:
+            write_all(file, checkpoint.to_bytes())
+
+    def _store(self, time_s: float, wall_s: float, present_users: Mapping[str, Any]) -> None:
+        present = Buffer()
+        if present_users:
+            present.append("users", present_users)
+        header = replace(self._header, time_s=float(time_s), wall_s=float(wall_s))
+        with replacing(segment_path(self.path, self._segments), self._draft) as file:
+            write_segment(file, header, self._buffer.tables(present), self._rows)
+            if not self._segments:
+                self._saved.unlink(missing_ok=True)
+                self._drop_segments(1)
+        if not self._segments:
+            self.path.unlink(missing_ok=True)
+        self._rows = {table: rows + self._buffer.rows[table] for table, rows in self._rows.items()}
+        self._segments += 1
+        self._buffer = Buffer()
+
+    def _join(self, complete: bool) -> None:
+        files = [segment_path(self.path, number) for number in range(self._segments)]
+        header, pieces = _pieces.scan(files)
+        if stored := None if complete else self._stored_checkpoint(files[0]):
+            stored = replace(Checkpoint.from_bytes(stored), segments=1).to_bytes()
+        with replacing(self.path, self._draft) as file:
+            join(file, replace(header, complete=complete), pieces, stored)
+
+    def _drop_segments(self, first: int) -> None:
+        """Remove segments from the last one back, so that those left are always a result."""
+        numbered = {
+            int(file.stem): file for file in self._folder.glob("*.h5") if file.stem.isdecimal()
+        }
+        for number in sorted(numbered, reverse=True):
+            if number >= first:
+                numbered[number].unlink()
+
+    def _clear(self) -> None:
+        self._saved.unlink(missing_ok=True)
+        self._draft.unlink(missing_ok=True)
+        self._drop_segments(0)
+
+    def _release(self) -> None:
+        if self._lock:
+            with suppress(OSError):
+                if self.path.exists():
+                    self._clear()
+            self._lock.release()
+            self._lock = None
+            with suppress(OSError):
+                self._folder.rmdir()
+
+
+def _destination(path: str | Path) -> Path:
+    """The real path, so that two names of one file share a lock."""
+    try:
+        real = Path(path).resolve()
+    except (ValueError, RuntimeError) as error:
+        raise InputError(f"Cannot write {path!r}: {error}.") from None
+    if Path(path).exists() and not real.is_file():
+        raise InputError(f"{path} is not a plain file. Name the result's file, such as run.h5.")
+    return real
+
+
+def _changes(old: Any, new: Any, key: str = "") -> list[str]:
+    if isinstance(old, dict) and isinstance(new, dict):
+        return [
+            change
+            for name in {**old, **new}
+            for change in _changes(old.get(name), new.get(name), f"{key}.{name}".lstrip("."))
+        ]
+    return [] if old == new else [f"{key} was {old!r:.60}"]
