@@ -24,6 +24,12 @@ def kernel(**options: Any) -> Callable[[_F], _F]:
     return compile_lazily
 
 
+def inner(function: _F) -> _F:
+    """Compile a function that only kernels call and that allocates nothing, into its callers."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    return cast(_F, numba.njit(error_model="numpy", forceinline=True, **options)(function))
+
+
 def _bitcast(source: Any, target: Any) -> Callable[[Any], Any]:
     def typer(typing_context: Any, value: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

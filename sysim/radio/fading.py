@@ -14,6 +14,7 @@ LIGHT_MPS = 299_792_458.0
 _WAVELENGTHS = 8192
 _MOST_VALUES = 2**25
 _INTERPOLATED_SAMPLES = 64
+_BLOCK = 4096
 
 
 def rayleigh_trace(
@@ -34,45 +35,55 @@ def rayleigh_trace(
         apart_hz = np.subtract.outer(subband_hz, subband_hz)
         power, modes = np.linalg.eigh(1 / (1 + 2j * np.pi * apart_hz * delay_spread_s))
         weights = (modes * np.sqrt(np.maximum(power, 0))) @ modes.conj().T @ weights
-    length = wavelengths * samples
-    trace = np.empty((length, len(subband_hz)), np.complex64)
-    for subband, row in enumerate(weights):
-        spectrum = np.zeros(length, np.complex128)
-        np.add.at(spectrum, lines % length, row / np.linalg.norm(row))
-        trace[:, subband] = np.fft.ifft(spectrum, norm="forward")
-    return trace
+    trace = np.zeros((len(subband_hz), wavelengths * samples), np.complex64)
+    for spectrum, row in zip(trace, weights, strict=True):
+        np.add.at(spectrum, lines % len(spectrum), row / np.linalg.norm(row))
+        spectrum[:] = np.fft.ifft(spectrum, norm="forward")
+    return trace.T
 
 
 class Fading:
-    """The power gains that the scheduler reads, and where in them each link starts."""
+    """The traces that the scheduler reads, and where in them each link starts."""
 
     def __init__(
         self, settings: FadingSettings, seed: int, frequency_hz: Floats, bandwidth_hz: Floats
     ) -> None:
-        subbands = settings.subbands
+        self._settings, self._seed = settings, seed
         self._key = stream_key(seed, "fading start")
+        self.subbands = settings.subbands
         self.interpolated = settings.samples_per_wavelength == 0
-        self.first_row = np.zeros(len(frequency_hz), np.int64)
-        """Per cell: where the trace for its bandwidth starts in `power`."""
-        if settings.model == "none":
-            self.length, self.samples_per_m = 1, np.zeros(len(frequency_hz))
-            self.power = np.ones((1, subbands), np.float32)
-            return
+        self._samples = settings.samples_per_wavelength or _INTERPOLATED_SAMPLES
+        self._wavelengths = min(_WAVELENGTHS, _MOST_VALUES // (self._samples * self.subbands))
+        fades = settings.model != "none"
+        self.length = self._wavelengths * self._samples if fades else 1
+        self.samples_per_m = fades * self._samples * frequency_hz.astype(np.float64) / LIGHT_MPS
 
-        samples = settings.samples_per_wavelength or _INTERPOLATED_SAMPLES
-        wavelengths = min(_WAVELENGTHS, _MOST_VALUES // (samples * subbands))
-        self.length = wavelengths * samples
-        self.samples_per_m = samples * np.asarray(frequency_hz, np.float64) / LIGHT_MPS
-        widths_hz = bandwidth_hz[:1]
-        if settings.delay_spread_s is not None:
-            widths_hz, which = np.unique(bandwidth_hz, return_inverse=True)
-            self.first_row = which * self.length
-        spacing = np.arange(subbands) / subbands
-        traces = (
-            rayleigh_trace(seed, wavelengths, samples, width * spacing, settings.delay_spread_s)
-            for width in widths_hz
-        )
-        self.power = np.concatenate([np.abs(trace) ** 2 for trace in traces])
+        # Only a delay spread makes the trace depend on the bandwidth.
+        spread = fades and settings.delay_spread_s is not None
+        self._widths_hz, which = np.unique(spread * bandwidth_hz, return_inverse=True)
+        self.first_row = which * self.length
+        """Per cell: where its trace starts."""
+        self.rows = len(self._widths_hz) * self.length
+
+    def write_power(self, out: Floats) -> None:
+        """Fill (rows, subbands) with power gains."""
+        if self._settings.model == "none":
+            out[:] = 1
+            return
+        for part, width_hz in zip(
+            np.split(out, len(self._widths_hz)), self._widths_hz, strict=True
+        ):
+            subband_hz = width_hz * np.arange(self.subbands) / self.subbands
+            trace = rayleigh_trace(
+                self._seed,
+                self._wavelengths,
+                self._samples,
+                subband_hz,
+                self._settings.delay_spread_s,
+            )
+            for start in range(0, self.length, _BLOCK):  # in blocks, as this transposes
+                block = trace[start : start + _BLOCK]
+                part[start : start + _BLOCK] = block.real**2 + block.imag**2
 
     def start(self, user_id: Ints, cell: Ints) -> Floats:
         """Each link's place in the trace, in samples, before its user has moved."""

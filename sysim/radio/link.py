@@ -38,7 +38,9 @@ class Cqi(RateMap):
     """LTE's CQI table (TS 36.213 table 7.2.3-1). The SINR thresholds are a common convention."""
 
     _BITS = np.repeat([2, 4, 6], [6, 3, 6])
-    _CODE_RATE = np.array([78, 120, 193, 308, 449, 602, 378, 490, 616, 466, 567, 666, 772, 873, 948])
+    _CODE_RATE = np.array(
+        [78, 120, 193, 308, 449, 602, 378, 490, 616, 466, 567, 666, 772, 873, 948]
+    )
     _THRESHOLD = from_db(
         [-6.7, -4.7, -2.3, 0.2, 2.4, 4.3, 5.9, 8.1, 10.3, 11.7, 14.1, 16.3, 18.7, 21.0, 22.7]
     )

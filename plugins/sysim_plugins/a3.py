@@ -1,0 +1,68 @@
+"""Event A3 of TS 36.331: the handover rule that real networks run."""
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+import sysim
+
+_TIMED = 8  # neighbours per user whose time to trigger is tracked: as many as a report can hold
+_ROUNDING_S = 1e-9
+
+
+class A3(sysim.Policy):
+    """Hand over when a neighbour has beaten the serving cell by a margin for long enough.
+
+    Each neighbour has its own timer, which restarts whenever the neighbour falls short.
+    """
+
+    class Options(sysim.Options):
+        offset_db: float = Field(1, ge=-30, le=30, description="The margin to beat.")
+        hysteresis_db: float = Field(1, ge=0, le=30, description="Added to the margin.")
+        time_to_trigger_s: float = Field(
+            0.16, ge=0, le=100, description="How long the margin must hold."
+        )
+        pico_bias_db: float = Field(0, ge=-100, le=100, description="Added to each pico's power.")
+        macro_bias_db: float = Field(0, ge=-100, le=100, description="Added to each macro's power.")
+
+    def start(self) -> None:
+        # The running timers: a key for (user, serving cell, neighbour), and its start.
+        self.keys = np.zeros(0, np.int64)
+        self.since_s = np.zeros(0)
+
+    def associate(self, obs: sysim.Observation) -> NDArray[np.integer]:
+        """Epochs only give a cell to users who have none."""
+        return np.where(obs.serving >= 0, obs.serving, self.place(obs))
+
+    def place(self, obs: sysim.Observation) -> NDArray[np.integer]:
+        return obs.best(self._biased_dbm(obs))
+
+    def measure(self, obs: sysim.Observation) -> NDArray[np.integer]:
+        options, cells = self.options, len(obs.cells)
+        power = self._biased_dbm(obs)
+        own = obs.neighbours == obs.serving[:, None]
+        serving = np.where(own.any(axis=1), power[np.arange(len(obs)), own.argmax(axis=1)], -np.inf)
+        bar = np.where(
+            obs.serving >= 0, serving + options.offset_db + options.hysteresis_db, np.inf
+        )
+        row, column = np.nonzero((power > bar[:, None].astype(power.dtype)) & ~own)
+        near = np.arange(len(row)) - np.searchsorted(row, row) < _TIMED
+        row, column = row[near], column[near]
+        cell = obs.neighbours[row, column]
+
+        keys = (obs.user_id[row].astype(np.int64) * cells + obs.serving[row]) * cells + cell
+        _, now, before = np.intersect1d(keys, self.keys, assume_unique=True, return_indices=True)
+        since_s = np.full(len(keys), obs.time_s)
+        since_s[now] = self.since_s[before]
+        self.keys, self.since_s = keys, since_s
+
+        fired = np.flatnonzero(obs.time_s - since_s >= options.time_to_trigger_s - _ROUNDING_S)
+        fired = fired[np.lexsort((-power[row[fired], column[fired]], row[fired]))]
+        users, strongest = np.unique(row[fired], return_index=True)
+        choice = obs.serving.copy()
+        choice[users] = cell[fired[strongest]]
+        return choice
+
+    def _biased_dbm(self, obs: sysim.Observation) -> NDArray[np.floating]:
+        bias_db = np.where(obs.cells.is_pico, self.options.pico_bias_db, self.options.macro_bias_db)
+        return obs.rx_power_dbm + bias_db.astype(np.float32)[obs.neighbours]

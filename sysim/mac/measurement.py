@@ -1,0 +1,119 @@
+"""What users measure of their neighbours: the true powers, or noisy and filtered ones."""
+
+import numpy as np
+
+from sysim._jit import kernel
+from sysim._random import generator, hashed, stream_key
+from sysim._types import Array, Bools, Floats, Ints, State, grown
+from sysim.mac.settings import MeasurementSettings
+from sysim.radio.channel import Channel
+
+_FILTER_SAMPLE_S = 0.2  # the sample period that TS 36.331 section 5.5.3.2 states k for
+_ERROR_BITS = 16
+_NEPERS_PER_DB = np.log(10) / 10
+
+
+@kernel(_nrt=False)
+def _filter(
+    rows: Ints,
+    keys: Array,
+    neighbours: Ints,
+    level: Floats,
+    errors: Floats,
+    weight: float,
+    known: Ints,
+    filtered: Floats,
+    last: Floats,
+) -> None:
+    """Add errors to `level` (log powers) and blend them into `filtered`, matching cells by id.
+
+    `last` is working space, one NaN per cell. A cell not measured before starts unfiltered.
+    """
+    for i in range(len(rows)):
+        row = rows[i]
+        for k in range(known.shape[1]):
+            if known[row, k] >= 0:
+                last[known[row, k]] = filtered[row, k]
+        for k in range(known.shape[1]):
+            cell = neighbours[row, k]
+            bits = (keys[i] ^ np.uint64(cell)) * np.uint64(0xBF58476D1CE4E5B9)
+            bits = (bits ^ (bits >> np.uint64(29))) * np.uint64(0x94D049BB133111EB)
+            value = level[i, k] + errors[bits >> np.uint64(64 - _ERROR_BITS)]
+            before = last[cell]
+            filtered[row, k] = value if np.isnan(before) else before + weight * (value - before)
+        for k in range(known.shape[1]):
+            last[max(known[row, k], 0)] = np.nan
+            known[row, k] = neighbours[row, k]
+
+
+@kernel(_nrt=False)
+def _sort_rows(cells: Ints, power: Floats, available: Bools) -> None:
+    """Silence failed cells and put the strongest first, by insertion: rows come nearly sorted."""
+    for i in range(len(cells)):
+        for k in range(cells.shape[1]):
+            cell = cells[i, k]
+            value = power[i, k] if available[cell] else np.float32(0)
+            j = k
+            while j and power[i, j - 1] < value:
+                cells[i, j], power[i, j] = cells[i, j - 1], power[i, j - 1]
+                j -= 1
+            cells[i, j], power[i, j] = cell, value
+
+
+class Measurements:
+    """Errors are Gaussian in decibels and independent; the layer-3 filter works in decibels."""
+
+    def __init__(
+        self, settings: MeasurementSettings, seed: int, channel: Channel, available: Bools
+    ) -> None:
+        self._channel, self._available = channel, available
+        self.perfect = settings.error_db == 0 and settings.filter_k == 0
+        self._key = stream_key(seed, "measurement error")
+        kept = 1 - 0.5 ** (settings.filter_k / 4)
+        self._weight = 1 - kept ** (settings.period_s / _FILTER_SAMPLE_S)
+        draws = generator(seed, "measurement errors").standard_normal(2 ** (_ERROR_BITS - 1))
+        errors = np.concatenate([draws, -draws]) * settings.error_db * _NEPERS_PER_DB
+        self._errors = errors.astype(np.float32)
+        self._last = np.full(len(available), np.nan, np.float32)
+        self._known = np.zeros((0, channel.neighbours.shape[1]), np.int32)
+        self._filtered = np.zeros(self._known.shape, np.float32)
+
+    def resize(self, capacity: int) -> None:
+        if not self.perfect:
+            self._known = grown(self._known, capacity)
+            self._filtered = grown(self._filtered, capacity)
+
+    def add(self, tti: int, rows: Ints, user_id: Ints) -> None:
+        if not self.perfect:
+            self._known[rows] = -1
+            self.take(tti, rows, user_id)
+
+    def take(self, tti: int, rows: Ints, user_id: Ints) -> None:
+        if not self.perfect:
+            level = np.log(np.maximum(self._channel.snr[rows], np.float32(1e-30)))
+            _filter(
+                rows,
+                hashed(self._key, user_id, tti),
+                self._channel.neighbours,
+                level,
+                self._errors,
+                self._weight,
+                self._known,
+                self._filtered,
+                self._last,
+            )
+
+    def latest(self, rows: Ints) -> tuple[Ints, Floats]:
+        """Each user's neighbours, strongest first, and their linear power over noise."""
+        if self.perfect:
+            cells, power = self._channel.neighbours[rows], self._channel.snr[rows]
+        else:
+            cells, power = self._known[rows], np.exp(self._filtered[rows])
+        _sort_rows(cells, power, self._available)
+        return cells, power
+
+    def state(self) -> State:
+        return {"known": self._known, "filtered": self._filtered}
+
+    def restore(self, state: State) -> None:
+        self._known, self._filtered = state["known"], state["filtered"]
