@@ -1,0 +1,85 @@
+"""Upper bounds on the cellular problem, each saying which problem it is for."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sysim._types import Floats
+from sysim.optim._exact import assign, log_rates, why_inexact
+from sysim.optim._interference_bound import market_bound, shannon_form
+from sysim.optim._multiflow import link_rates, optimise
+from sysim.optim._problem import Problem
+
+_TOLERANCE = 1e-5
+_ROUNDING = 1e-12  # added to a log rate, so that sums in another order cannot pass the bound
+
+
+@dataclass(frozen=True)
+class Bound:
+    """What no allocation over the problem's candidates can exceed.
+
+    Users with no usable candidate are left out, as in `Problem.utility`.
+    """
+
+    utility: float
+    rate_bps: float
+    """The rate that, given to every user, has that utility: for log utility, a geometric mean."""
+    power_reduction: bool
+    multiflow: bool
+    method: str
+
+    @property
+    def problem(self) -> str:
+        """In words, what is bounded."""
+        power = "power reduction" if self.power_reduction else "full power"
+        return f"{'multiflow' if self.multiflow else 'one cell per user'}, {power}"
+
+
+def upper_bound(
+    problem: Problem, *, power_reduction: bool = False, multiflow: bool = False, rounds: int = 80
+) -> Bound:
+    """The tightest bound that is known here for one variant of the problem.
+
+    At full power it is the optimum for multiflow, and for single cells wherever `solve_exact`
+    applies. With power reduction the problem is not convex and a gap remains; `rounds` is the
+    effort spent on narrowing it.
+    """
+    link_bps = link_rates(problem, 0.0 if power_reduction else 1.0)
+    weight = problem.weight[(link_bps > 0).any(axis=1)]
+    if not len(weight):
+        return Bound(0.0, 0.0, power_reduction, multiflow, "no user can be served")
+    shares_equally = not multiflow and problem.alpha == 1 and (weight == weight[0]).all()
+    form = shannon_form(problem)
+    ignoring = " without interference" if power_reduction else ""
+
+    found = {}
+    if shares_equally and power_reduction and form:
+        found["interference prices"] = market_bound(problem, form, rounds) / len(weight)
+    if shares_equally and not why_inexact(problem, link_bps):
+        none = np.zeros(problem.cells)
+        found["exact assignment" + ignoring] = _assignment(problem, link_bps, none) / len(weight)
+    elif not found:
+        relaxed = optimise(problem, link_bps, _TOLERANCE)
+        found["multiflow dual" + ignoring] = relaxed.log_bound
+        if shares_equally:
+            limited = np.isfinite(problem.backhaul_bps)
+            spent = relaxed.prices.backhaul * np.where(limited, problem.backhaul_bps, 0)
+            extra = spent / np.maximum(relaxed.prices.bandwidth, 1e-9)
+            merged = _assignment(problem, link_bps, extra) / len(weight)
+            found["assignment with merged backhaul" + ignoring] = merged
+
+    method = min(found, key=lambda name: found[name])
+    rate_bps, alpha = float(np.exp(found[method] + _ROUNDING)), problem.alpha
+    each = np.log(rate_bps) if alpha == 1 else rate_bps ** (1 - alpha) / (1 - alpha)
+    return Bound(float(weight.sum() * each), rate_bps, power_reduction, multiflow, method)
+
+
+def _assignment(problem: Problem, link_bps: Floats, extra: Floats) -> float:
+    """The best sum of log rates when each cell's band and backhaul B become one constraint.
+
+    That constraint, `sum(rate (1 / link_bps + extra / B)) <= 1 + extra`, follows from the two.
+    """
+    cell = problem.candidate_cells
+    drag = extra / np.maximum(problem.backhaul_bps, 1e-300)
+    value = log_rates(link_bps / (1 + drag[cell] * link_bps))
+    return assign(cell, value, np.zeros(problem.cells), extra)[1]

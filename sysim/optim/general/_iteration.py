@@ -1,0 +1,78 @@
+"""The augmented Lagrangian iteration (26)."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sysim._types import Floats
+from sysim.optim.general._dual import maximise_lagrangian, utility_scale
+from sysim.optim.general._problem import FlowProblem, Multipliers, Point
+
+
+def augmented_lagrangian(
+    problem: FlowProblem,
+    start: Point,
+    mu: Multipliers | None = None,
+    stiffness: float = 2.0,
+) -> Iterator[tuple[Point, Multipliers]]:
+    """Yield the iterates of (26) without end. They are feasible only in the limit.
+
+    (26b) is used as `mu <- max(0, mu + alpha g)`: the paper has the sign wrong and no projection.
+    The augmenting function is the paper's quadratic, plus the method of multipliers' penalty
+    linearised at the last iterate, which keeps it separable and damps the oscillation that the
+    quadratic alone leaves. Steps are set for each variable and constraint from the local slopes
+    of g, so they suit any units. More `stiffness` enforces the constraints harder and moves less.
+    """
+    point = start
+    flat = 0 * np.concatenate(problem.constraints(start)) if mu is None else np.concatenate(mu)
+    gain = stiffness * utility_scale(problem)
+    while True:
+        alpha, epsilon = _step_sizes(problem, point, gain)
+        ahead = np.maximum(flat + alpha * np.concatenate(problem.constraints(point)), 0)
+        point = _proximal_step(problem, problem.split(ahead), point, epsilon)
+        flat = np.maximum(flat + alpha * np.concatenate(problem.constraints(point)), 0)
+        yield point, problem.split(flat)
+
+
+def capacity_gradient(problem: FlowProblem, x: Floats, z: Floats) -> tuple[Floats, Floats]:
+    """The capacities' slopes in x and z, by differences that stay within the limits."""
+    x_low, x_high, x_width = bracket(x, problem.x_max)
+    z_low, z_high, z_width = bracket(z, problem.z_max)
+    values = problem.capacity(np.array([x_low, x_high, x, x]), np.array([z, z, z_low, z_high]))
+    return (values[1] - values[0]) / x_width, (values[3] - values[2]) / z_width
+
+
+def bracket(value: Floats, limit: Floats) -> tuple[Floats, Floats, Floats]:
+    """A narrow interval round each value, within [0, limit], and its width (1 if it has none)."""
+    step = 1e-6 * value + 1e-10 * limit
+    low, high = np.maximum(value - step, 0), np.minimum(value + step, limit)
+    return low, high, np.where(high > low, high - low, 1.0)
+
+
+def _proximal_step(problem: FlowProblem, mu: Multipliers, last: Point, epsilon: Point) -> Point:
+    return maximise_lagrangian(
+        problem,
+        mu,
+        lambda r: epsilon.r * (r - last.r) ** 2,
+        lambda x, z: epsilon.x * (x - last.x) ** 2 + epsilon.z * (z - last.z) ** 2,
+        last,
+    )
+
+
+def _step_sizes(problem: FlowProblem, point: Point, gain: float) -> tuple[Floats, Point]:
+    """Alpha and epsilon such that diag(epsilon) >= J' diag(alpha) J, for g's Jacobian J."""
+    limits = problem.r_max, problem.x_max, problem.z_max
+    r, x, z = (np.where(top > 0, at + top / 20, 1) for at, top in zip(point, limits, strict=True))
+    by_x, by_z = np.abs(capacity_gradient(problem, point.x, point.z))
+    A_x, A_r, E = abs(problem.A_x), abs(problem.A_r), abs(problem.E)
+    size = np.concatenate(
+        [A_x @ x, A_r @ r, np.abs(problem.G @ x) + z, E @ r + by_x * x + by_z * z]
+    )
+    size[size == 0] = 1
+    weight = problem.split(gain / size)
+    spread = np.abs(problem.G.rmatvec(weight.interference))
+    return gain / size**2, Point(
+        (A_r.T @ weight.network + E.T @ weight.capacity) / r,
+        (A_x.T @ weight.resource + spread + by_x * weight.capacity) / x,
+        (weight.interference + by_z * weight.capacity) / z,
+    )
