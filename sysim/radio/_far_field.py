@@ -1,0 +1,138 @@
+"""Which cells a user evaluates one by one, and how the farther ones are grouped (Barnes-Hut).
+
+Cells are ordered along a k-d tree, so that every node is a range of them. The plane is cut into
+tiles. A tile lists the leaves nearest to it cell by cell, and covers the rest with the largest
+nodes that look small from there. Such a group acts as one cell at its centre, with its summed
+power, its mean load, and the mean of its shadowing.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sysim._jit import kernel
+from sysim._types import Floats, Ints
+from sysim.radio.region import Region
+
+LEAF = 16
+_OPENING = 0.2  # a group's RMS radius over its distance, at most
+_TILE_SIZE = 0.25  # a tile's half diagonal over the distance to its farthest listed cell, at most
+_SMALLEST_TILE_M = 20.0
+
+
+def tree_order(xy: Floats) -> Ints:
+    """The order of the points along a k-d tree, as far down as its leaves."""
+    order = np.arange(len(xy))
+    pending = [(0, len(xy))]
+    while pending:
+        low, high = pending.pop()
+        if high - low > LEAF:
+            points = xy[order[low:high]]
+            axis = np.ptp(points, axis=0).argmax()
+            order[low:high] = order[low:high][np.lexsort((points[:, 1 - axis], points[:, axis]))]
+            middle = int(_middle(np.array(low), np.array(high)))
+            pending += [(low, middle), (middle, high)]
+    return order
+
+
+def _middle(low: Ints, high: Ints) -> Ints:
+    size = high - low
+    return low + np.where(size > LEAF, (size + LEAF - 1) // LEAF // 2 * LEAF, size // 2)
+
+
+class Moments:
+    """Weighted means over ranges of the ordered cells."""
+
+    def __init__(self, weight: Floats) -> None:
+        self._weight = weight
+
+    def total(self, low: Ints, high: Ints, values: Floats | float = 1.0) -> Floats:
+        sums = np.concatenate([[0], np.cumsum(self._weight * values)])
+        return sums[high] - sums[low]
+
+    def mean(self, low: Ints, high: Ints, values: Floats) -> Floats:
+        return self.total(low, high, values) / self.total(low, high)
+
+    def disc(self, low: Ints, high: Ints, xy: Floats) -> tuple[Floats, Floats]:
+        """Each range's centre, and the mean squared distance of its cells from there."""
+        origin = xy.mean(axis=0)
+        centre = np.column_stack([self.mean(low, high, axis) for axis in (xy - origin).T])
+        squares = self.mean(low, high, ((xy - origin) ** 2).sum(axis=1))
+        return centre + origin, np.maximum(squares - (centre**2).sum(axis=1), 0) * (high > low + 1)
+
+
+@dataclass(frozen=True)
+class Tiles:
+    """A quadtree over the plane. Points outside it fall to the tiles at its edge."""
+
+    centre_m: Floats
+    """(nodes, 2)."""
+    child: Ints
+    """A node's first of four children or, for a tile, the bitwise complement of its number."""
+
+    def find(self, xy: Floats) -> Ints:
+        tile = np.empty(len(xy), dtype=np.int64)
+        _descend(xy, self.centre_m, self.child, tile)
+        return tile
+
+
+@kernel()
+def _descend(xy: Floats, centre_m: Floats, child: Ints, tile: Ints) -> None:
+    for user in range(len(xy)):
+        node = 0
+        while child[node] >= 0:
+            east, north = xy[user, 0] >= centre_m[node, 0], xy[user, 1] >= centre_m[node, 1]
+            node = child[node] + east + 2 * north
+        tile[user] = ~child[node]
+
+
+def make_tiles(xy: Floats, region: Region, leaves: int) -> tuple[Tiles, Floats, Ints]:
+    """The tiles, their centres, and (tiles, `leaves`): the leaves nearest each, in rising order."""
+    from scipy.spatial import KDTree
+
+    tree = KDTree(region.images(xy).reshape(-1, 2))
+    low, high = np.reshape(region.bounds_m, (2, 2))
+    half_m = (high - low).max() * (0.5 if region.wraps else 4)
+    level = ((low + high) / 2)[None]
+    quarters = np.array([[-1, -1], [1, -1], [-1, 1], [1, 1]])
+    centres, splits = [], []
+    while len(level):
+        reach_m = tree.query(region.wrap(level), k=[leaves * LEAF])[0][:, 0]
+        split = half_m * np.sqrt(2) > np.maximum(_TILE_SIZE * reach_m, _SMALLEST_TILE_M)
+        centres.append(level)
+        splits.append(split)
+        half_m /= 2
+        level = (level[split, None] + half_m * quarters).reshape(-1, 2)
+    centre_m, split = np.concatenate(centres), np.concatenate(splits)
+    child = np.where(split, 4 * np.cumsum(split) - 3, -np.cumsum(~split))
+    places = region.wrap(centre_m[~split])
+    near = np.empty((len(places), leaves), dtype=np.int64)
+    for tile, place in enumerate(places):
+        # Twice as many cells as needed, since repetitions across the seam can be among them.
+        leaf = tree.query(place, k=min(2 * leaves * LEAF, tree.n))[1] % len(xy) // LEAF
+        near[tile] = np.sort(leaf[np.sort(np.unique(leaf, return_index=True)[1])[:leaves]])
+    return Tiles(centre_m, child), places, near
+
+
+def make_groups(
+    xy: Floats, moments: Moments, region: Region, places: Floats, near: Ints
+) -> tuple[Ints, Ints, Ints]:
+    """Tile, first cell and end of the groups that cover what `near` leaves out, tile by tile."""
+    count = len(xy)
+    listed = (near * LEAF + count * np.arange(len(places))[:, None]).ravel()
+    tile = np.arange(len(places))
+    low, high = np.zeros_like(tile), np.full_like(tile, count)
+    groups = []
+    while len(tile):
+        first, end = np.searchsorted(listed, tile * count + [low, high])
+        centre, squares = moments.disc(low, high, xy)
+        squared_m2 = (region.displacement(places[tile], centre) ** 2).sum(axis=1)
+        whole = (end == first) & (squares <= _OPENING**2 * squared_m2)
+        groups.append(np.stack([tile, low, high])[:, whole])
+        opened = ~whole & ((end == first) | (high - low > LEAF))
+        tile, low, high = tile[opened], low[opened], high[opened]
+        middle = _middle(low, high)
+        tile, low, high = np.tile(tile, 2), np.append(low, middle), np.append(middle, high)
+    found = np.concatenate(groups, axis=1)
+    tile, low, high = found[:, np.lexsort(found[::-1])]
+    return tile, low, high

@@ -1,0 +1,151 @@
+"""Gaussian random fields of place, one for each site: shadowing, and the line-of-sight state.
+
+A field is a sum over four triangular lattices of different spacing. Each node holds a standard
+normal value per site, values are interpolated within a triangle, and the weights are scaled to
+unit power, so the variance is the same everywhere. The lattices divide the wraparound's period,
+so there is no seam. Nothing is stored per node: its hash picks a stretch of one pool of draws.
+"""
+
+import math
+
+import numpy as np
+
+from sysim._jit import kernel
+from sysim._random import generator, stream_key
+from sysim._types import Floats, Ints
+from sysim.radio._sources import Sources
+from sysim.radio.region import Region
+
+# Spacings, in correlation distances, and shares of the variance. The shares are a least-squares
+# fit that brings the correlation, averaged over places, within 0.02 of exp(-distance).
+_SPACINGS = np.array([0.125, 0.4, 1.1, 2.6])
+_SHARES = np.array([0.098, 0.186, 0.362, 0.354])
+_LEVELS = len(_SPACINGS)
+_STRETCHES = 1 << 14
+
+
+class Field:
+    """Unit-variance fields with correlation exp(-d / `distance_m`) between places d apart.
+
+    Component 0 is common to all sites, and gives two of them the correlation `site_correlation`.
+    """
+
+    def __init__(
+        self,
+        seed: int,
+        purpose: str,
+        components: int,
+        region: Region,
+        distance_m: float,
+        site_correlation: float = 0.0,
+    ) -> None:
+        self._key = stream_key(seed, purpose)
+        size = _LEVELS * _STRETCHES
+        pool = generator(seed, purpose).standard_normal(size + components)
+        self._pool = ((pool - pool[:size].mean()) / pool[:size].std()).astype(np.float32)
+        step = _SPACINGS * distance_m + 0j
+        repeat = np.zeros(_LEVELS)
+        if region.wraps:
+            period = complex(*region.period_m)
+            repeat = np.maximum(np.rint(abs(period) / step.real), 1)
+            step = period / repeat
+        self._lattices = np.column_stack([(1 / step).real, (1 / step).imag, repeat, _SHARES])
+        self._correlation = float(site_correlation)
+
+    def at(self, xy: Floats, sources: Sources, tile: Ints) -> Floats:
+        """(users, columns). A group of cells gets the common part alone."""
+        values = np.empty((len(xy), sources.index.shape[1]), dtype=np.float32)
+        _evaluate(
+            xy,
+            tile,
+            sources.site,
+            sources.runs,
+            self._lattices,
+            self._pool,
+            self._key,
+            self._correlation,
+            values,
+        )
+        return values
+
+
+@kernel(fastmath={"contract"})
+def _evaluate(
+    xy: Floats,
+    tile: Ints,
+    site: Ints,
+    runs: Ints,
+    lattices: Floats,
+    pool: Floats,
+    key: int,
+    correlation: float,
+    values: Floats,
+) -> None:
+    start = np.empty(3 * _LEVELS, dtype=np.int64)
+    weight = np.empty(3 * _LEVELS, dtype=np.float32)
+    own = np.float32(math.sqrt(1 - correlation))
+    for user in range(len(xy)):
+        _corners(xy[user, 0], xy[user, 1], lattices, key, start, weight)
+        common = np.float32(0)
+        for corner in range(3 * _LEVELS):
+            common += weight[corner] * pool[start[corner]]
+        common *= np.float32(math.sqrt(correlation))
+        row, sites, begin = values[user], site[tile[user]], 0
+        for end in runs[tile[user]]:
+            if end == 0:
+                break
+            first, count = sites[begin], sites[end - 1] - sites[begin] + 1
+            _blend(pool[first:], start, weight, own, common, row[begin : begin + count])
+            if count < end - begin:  # sectors: hand each its site's value, last first
+                for column in range(end - 1, begin, -1):
+                    row[column] = row[begin + sites[column] - first]
+            begin = end
+        for column in range(begin, len(row)):
+            row[column] = common
+
+
+@kernel(fastmath={"contract"})
+def _blend(
+    pool: Floats, start: Ints, weight: Floats, own: float, common: float, out: Floats
+) -> None:
+    for index in range(len(out)):
+        out[index] = common
+    for corner in range(0, 3 * _LEVELS, 3):
+        a, b, c = pool[start[corner] :], pool[start[corner + 1] :], pool[start[corner + 2] :]
+        wa, wb, wc = own * weight[corner], own * weight[corner + 1], own * weight[corner + 2]
+        for index in range(len(out)):
+            out[index] += wa * a[index] + wb * b[index] + wc * c[index]
+
+
+@kernel()
+def _corners(x: float, y: float, lattices: Floats, key: int, start: Ints, weight: Floats) -> None:
+    """Where in the pool the corners of each lattice's triangle round (x, y) begin, and weights."""
+    for level in range(_LEVELS):
+        cos, sin, repeat = lattices[level, 0], lattices[level, 1], lattices[level, 2]
+        v = (x * sin + y * cos) * (2 / math.sqrt(3))
+        u = x * cos - y * sin - v / 2 + 0.382 * level  # shifted, so that no two lattices line up
+        v += 0.236 * level
+        i, j = np.floor(u), np.floor(v)
+        u, v = u - i, v - j
+        far = 1.0 if u + v > 1 else 0.0
+        a, b, c = min(u, 1 - v), min(v, 1 - u), abs(1 - u - v)
+        p = _stretch(key, level, i + 1, j, repeat)
+        q = _stretch(key, level, i, j + 1, repeat)
+        r = _stretch(key, level, i + far, j + far, repeat)
+        shared = a * b * (p == q) + a * c * (p == r) + b * c * (q == r)
+        scale = math.sqrt(lattices[level, 3] / (a * a + b * b + c * c + 2 * shared))
+        at = 3 * level
+        start[at], start[at + 1], start[at + 2] = p, q, r
+        weight[at], weight[at + 1], weight[at + 2] = a * scale, b * scale, c * scale
+
+
+@kernel()
+def _stretch(key: int, level: int, i: float, j: float, repeat: float) -> int:
+    """A node's place in the pool (SplitMix64's mixer). No two lattices share a place."""
+    if repeat > 0:
+        i, j = i - repeat * np.floor(i / repeat), j - repeat * np.floor(j / repeat)
+    node = (np.int64(i) * 0x7FFFFFFF + np.int64(j)) * _LEVELS + level
+    bits = np.uint64(key) + np.uint64(node) * np.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return np.int64(bits >> np.uint64(32)) % _STRETCHES * _LEVELS + level  # type: ignore[return-value]

@@ -1,0 +1,111 @@
+"""One tier's cells as `Sources`: any chosen ones, or tile by tile with the far field in groups."""
+
+import numpy as np
+
+from sysim._types import Floats, Ints, from_db, to_db
+from sysim.radio._far_field import LEAF, Moments, Tiles, make_groups, make_tiles, tree_order
+from sysim.radio._geometry import pattern_db
+from sysim.radio._sources import Sources, find_runs
+from sysim.radio.layout import Network
+from sysim.radio.settings import AntennaSettings
+
+_F = np.float32
+# Under a law of distance^-n, cells spread with mean square radius s act as if their squared
+# distance were n s / 2 less. This is n / 2 for the usual n of 3.7.
+_SHRINK = 1.85
+
+
+class TierSources:
+    """`cells` are the tier's ids in tree order, and `tiled` is what a refresh evaluates."""
+
+    def __init__(
+        self, network: Network, tier: int, antenna: AntennaSettings, user_height_m: float
+    ) -> None:
+        self._network, self._antenna, self._user_height_m = network, antenna, user_height_m
+        cells = np.flatnonzero(network.tier == tier)
+        self.cells = cells[tree_order(network.position_m[cells])]
+        self._budget_db = network.power_dbm + antenna.gain_db - network.noise_dbm
+        # Sites are numbered along the tree, after the common component and any earlier tier's.
+        _, first, site = np.unique(network.site[self.cells], return_index=True, return_inverse=True)
+        self._site = np.zeros(len(network), dtype=np.int32)
+        self._site[self.cells] = 1 + np.sum(network.tier < tier) + first.argsort().argsort()[site]
+        self.tiled = self.chosen(self.cells[None])
+        self._tiles: Tiles | None = None
+
+    def chosen(self, cells: Ints) -> Sources:
+        """These cells (tiles, columns), one by one."""
+        network, site = self._network, self._site[cells]
+        azimuth_deg = network.azimuth_deg[cells].astype(_F)
+        return Sources(
+            index=cells.astype(np.int32),
+            x_m=network.position_m[cells, 0],
+            y_m=network.position_m[cells, 1],
+            height_m=network.height_m[cells].astype(_F),
+            azimuth_deg=azimuth_deg,
+            budget_db=self._budget_db[cells].astype(_F),
+            shrink_m2=np.zeros(cells.shape, dtype=_F),
+            site=site,
+            runs=find_runs(site),
+            exact=cells.shape[1],
+            directional=not np.isnan(azimuth_deg).all(),
+        )
+
+    def tile_of(self, xy: Floats) -> Ints:
+        return self._tiles.find(xy) if self._tiles else np.zeros(len(xy), dtype=np.int64)
+
+    def loads(self, load: Floats) -> Floats:
+        """The cells' loads, followed by each group's mean."""
+        if self._tiles is None:
+            return load
+        return np.append(load, self._moments.mean(self._low, self._high, load[self.cells]))
+
+    def group_beyond(self, exact: int) -> None:
+        """Evaluate only about `exact` cells one by one, where that saves work."""
+        leaves = -(-exact // LEAF) + 1  # one more, as the last leaf can be nearly empty
+        if len(self.cells) < 1.5 * leaves * LEAF:
+            return
+        network, xy = self._network, self._network.position_m[self.cells]
+        power = from_db(self._budget_db[self.cells])
+        # The floor keeps a weak cell's weight from being rounded out of the running sums.
+        self._moments = Moments(np.maximum(power, 1e-7 * power.max()))
+        self._tiles, places, near = make_tiles(xy, network.region, leaves)
+        slot = (near[..., None] * LEAF + np.arange(LEAF)).reshape(len(places), -1)
+        single = self.chosen(self.cells[np.minimum(slot, len(xy) - 1)])
+        single.budget_db[slot >= len(xy)] = -np.inf
+
+        tile, low, high = make_groups(xy, self._moments, network.region, places, near)
+        (self._low, self._high), group = np.unique([low, high], axis=1, return_inverse=True)
+        centre, squares = self._moments.disc(low, high, xy)
+        height_m = self._moments.mean(low, high, network.height_m[self.cells])
+        distance_m = np.hypot(*network.region.displacement(places[tile], centre).T)
+        sectors = self._moments.mean(low, high, 1.0 - np.isnan(network.azimuth_deg[self.cells]))
+        slope = (height_m - self._user_height_m) / np.maximum(distance_m, 1)
+        gain = np.maximum(1 - sectors, 0) + sectors * _mean_gain(self._antenna, slope)
+        column = np.arange(len(tile)) - np.searchsorted(tile, tile)
+        width = -(-(column.max() + 1) // LEAF) * LEAF
+
+        def extended(name: str, values: Floats | Ints | float, pad: float | None = None) -> Floats:
+            cells = getattr(single, name)
+            groups = np.repeat(cells[:, :1], width, axis=1)
+            if pad is not None:
+                groups[:] = pad
+            groups[tile, column] = values
+            return np.hstack([cells, groups])
+
+        self.tiled = single._replace(
+            index=extended("index", len(network) + group.ravel()),  # type: ignore[arg-type]
+            x_m=extended("x_m", centre[:, 0]),
+            y_m=extended("y_m", centre[:, 1]),
+            height_m=extended("height_m", height_m),
+            azimuth_deg=extended("azimuth_deg", np.nan),
+            budget_db=extended("budget_db", to_db(gain * self._moments.total(low, high)), -np.inf),
+            shrink_m2=extended("shrink_m2", _SHRINK * squares),
+        )
+
+
+def _mean_gain(antenna: AntennaSettings, slope: Floats) -> Floats:
+    """A sector's linear gain at each slope, averaged over all bearings."""
+    slopes = np.linspace(slope.min(), slope.max(), 256)
+    azimuth_deg, grid = np.meshgrid(np.arange(360, dtype=_F), slopes.astype(_F))
+    gain_db = pattern_db(antenna, np.zeros_like(grid), np.ones_like(grid), grid, azimuth_deg)
+    return np.interp(slope, slopes, from_db(gain_db).mean(axis=1))

@@ -1,0 +1,251 @@
+"""The slow channel of every user: its strongest cells, and the sum of all the others."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sysim._errors import InputError, suggest
+from sysim._jit import kernel
+from sysim._plugins import blame
+from sysim._types import TIERS, Array, Floats, Ints
+from sysim.radio._indoor import Buildings
+from sysim.radio._select import WEAKEST_SNR, add_rest, split
+from sysim.radio._sources import Users
+from sysim.radio._tier import Tier
+from sysim.radio.layout import Network
+from sysim.radio.path_loss import PathLoss
+from sysim.radio.settings import ChannelSettings, MacroSettings, PicoSettings, RadioSettings
+
+_LINKS_PER_BATCH = 1 << 16  # few enough to stay in the processor's cache
+_FEWEST_EXACT = 128
+
+
+class Channel:
+    """Linear SNRs at full load, by user row. They depend on seed, user id and place alone.
+
+    `path_loss` replaces the settings' model: one for both tiers, or a mapping from tier names.
+    """
+
+    neighbours: Ints
+    """(rows, K) int32: each user's strongest cells, with the strongest four of each tier."""
+    snr: Floats
+    """(rows, K) float32: their power over their noise, falling along each row."""
+
+    def __init__(
+        self,
+        network: Network,
+        radio: RadioSettings,
+        macro: MacroSettings,
+        pico: PicoSettings,
+        settings: ChannelSettings,
+        seed: int,
+        path_loss: PathLoss | Mapping[str, PathLoss] | None = None,
+    ) -> None:
+        self.network, self._settings = network, settings
+        self.carriers = int(network.carrier.max()) + 1
+        self._buildings = Buildings(radio, seed)
+        self._tiers = tuple(
+            Tier(network, index, radio, tier, seed, model)
+            for index, (tier, model) in enumerate(
+                zip((macro, pico), _models(path_loss), strict=True)
+            )
+        )
+        listed = min(settings.neighbours or len(network), len(network))
+        self._lists_all = listed == len(network)
+        for tier in self._tiers:
+            if settings.exact_cells and tier.model.groupable and not self._lists_all:
+                share = settings.exact_cells * len(tier.sources.cells) // len(network)
+                tier.sources.group_beyond(max(share, _FEWEST_EXACT, listed))
+        self._tiled = tuple(tier.sources.tiled for tier in self._tiers)
+        widths = [sources.index.shape[1] for sources in self._tiled]
+        self.links_per_user = sum(widths)
+        """Cells and groups of cells that one refresh evaluates."""
+        self._period = 0
+        self.neighbours = np.zeros((0, listed), dtype=np.int32)
+        self.snr = np.zeros((0, listed), dtype=np.float32)
+        self._rest = tuple(np.zeros((0, w * (not self._lists_all)), np.uint16) for w in widths)
+        self._tile = tuple(np.zeros(0, dtype=np.int64) for _ in TIERS)
+        self._user_id = np.zeros(0, dtype=np.int64)
+        self._xy = np.zeros((0, 2))
+        self._surroundings = np.zeros((0, 2 + len(TIERS)), dtype=np.float32)
+
+    @property
+    def row_bytes(self) -> int:
+        """The memory that each row of capacity takes."""
+        return 8 * self.snr.shape[1] + sum(2 * rest.shape[1] for rest in self._rest) + 56
+
+    def resize(self, capacity: int) -> None:
+        """Make room for this many rows, keeping those there are. The arrays are replaced."""
+
+        def grown(array: Array, fill: int = 0) -> Array:
+            new = np.full((capacity, *array.shape[1:]), fill, dtype=array.dtype)
+            new[: len(array)] = array[:capacity]
+            return new
+
+        if capacity != len(self._user_id):
+            self.neighbours, self.snr = grown(self.neighbours), grown(self.snr)
+            self._rest, self._tile = tuple(map(grown, self._rest)), tuple(map(grown, self._tile))
+            self._user_id, self._xy = grown(self._user_id, -1), grown(self._xy)
+            self._surroundings = grown(self._surroundings)
+
+    def add(self, rows: ArrayLike, user_id: ArrayLike, xy: ArrayLike) -> None:
+        """Give rows to new users."""
+        rows = _rows(rows)
+        self._user_id[rows], self._xy[rows] = user_id, xy
+        height_m, depth_m, loss_db = self._buildings.draw(
+            self._user_id[rows],
+            [tier.frequency_hz for tier in self._tiers],
+            [tier.penetration_loss_db for tier in self._tiers],
+        )
+        self._surroundings[rows, 0], self._surroundings[rows, 1] = height_m, depth_m
+        self._surroundings[rows, 2:] = loss_db.T
+        self._refresh(rows)
+
+    def move(self, tti: int, time_s: float, rows: ArrayLike, xy: ArrayLike) -> Ints:
+        """Take the users' present places, refresh those that are due, and return their rows."""
+        rows, distance_m = _rows(rows), float(self._settings.refresh_distance_m)
+        if period_s := self._settings.refresh_period_s:
+            period = math.floor(time_s / period_s + 1e-6)
+            if period == self._period:
+                return rows[:0]
+            self._period, distance_m = period, 0.0
+        due = np.empty_like(rows)
+        places = np.require(xy, np.float64, "CW")
+        due = due[: _take_moved(rows, places, distance_m, self._xy, due)]
+        self._refresh(due)
+        return due
+
+    def link_snr(self, rows: ArrayLike, cells: ArrayLike) -> Floats:
+        """The SNR of `cells`, (n,) or (n, any), at each row's last refresh. Cell -1 gives 0."""
+        rows, cells = _rows(rows), np.asarray(cells)
+        if not cells.size:
+            return np.zeros(cells.shape, dtype=np.float32)
+        wanted = np.require(cells.reshape(len(rows), -1), np.int64, "CW")
+        snr = np.zeros(wanted.shape, dtype=np.float32)
+        if _look_up(rows, wanted, self.neighbours, self.snr, snr):
+            user, column = np.nonzero(snr < 0)
+            for index, tier in enumerate(self._tiers):
+                own = self.network.tier[wanted[user, column]] == index
+                if own.any():
+                    at = user[own], column[own]
+                    sources = tier.sources.chosen(wanted[at][:, None])
+                    value = tier.snr(self._users(rows[at[0]]), sources, np.arange(len(at[0])))
+                    snr[at] = np.maximum(value[:, 0], WEAKEST_SNR)
+        return snr.reshape(cells.shape)
+
+    def far_snr(self, rows: ArrayLike, load: ArrayLike) -> Floats:
+        """(rows, carriers): interference over noise from all unlisted cells, at these loads."""
+        rows, load = _rows(rows), np.require(load, np.float64, "CW")
+        total = np.zeros((len(rows), self.carriers))
+        for tier, rest, tile in zip(self._tiers, self._rest, self._tile, strict=True):
+            if rest.size:
+                index, loads = tier.sources.tiled.index, tier.sources.loads(load)
+                add_rest(rest, rows, tile, index, loads, tier.carrier, total)
+        return total
+
+    def all_snr(self, rows: ArrayLike) -> Floats:
+        """(rows, cells) float32: every link, one by one."""
+        rows = _rows(rows)
+        snr = np.empty((len(rows), len(self.network)), dtype=np.float32)
+        for tier in self._tiers:
+            cells = tier.sources.cells
+            sources = tier.sources.chosen(cells[None])
+            for part in _batches(len(rows), len(cells)):
+                users = self._users(rows[part])
+                snr[part, cells] = tier.snr(users, sources, np.zeros_like(users.user_id))
+        return np.maximum(snr, WEAKEST_SNR, out=snr)
+
+    def state(self) -> dict[str, Any]:
+        """Who was last refreshed where. All else follows from that."""
+        return {"user_id": self._user_id.copy(), "xy": self._xy.copy(), "period": self._period}
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        self.resize(0)
+        self.resize(len(state["user_id"]))
+        self._period = int(state["period"])
+        rows = np.flatnonzero(state["user_id"] >= 0)
+        self.add(rows, state["user_id"][rows], state["xy"][rows])
+
+    def _users(self, rows: Ints) -> Users:
+        around, xy = self._surroundings.take(rows, axis=0).T, self._xy.take(rows, axis=0)
+        return Users(self._user_id[rows], xy, around[0], around[1], around[2:])
+
+    def _refresh(self, rows: Ints) -> None:
+        (macro, pico), tiled = self._tiers, self._tiled
+        for part in _batches(len(rows), self.links_per_user):
+            batch = rows[part]
+            users = self._users(batch)
+            tile = macro.sources.tile_of(users.xy), pico.sources.tile_of(users.xy)
+            snr = macro.snr(users, tiled[0], tile[0]), pico.snr(users, tiled[1], tile[1])
+            if self._lists_all:
+                both = np.maximum(np.hstack(snr), WEAKEST_SNR)
+                order = np.argsort(-both, axis=1, kind="stable")
+                self.neighbours[batch] = np.append(tiled[0].index, tiled[1].index)[order]
+                self.snr[batch] = np.take_along_axis(both, order, axis=1)
+                continue
+            self._tile[0][batch], self._tile[1][batch] = tile
+            split(
+                (snr[0].view(np.int32), snr[1].view(np.int32)),
+                (tiled[0].exact, tiled[1].exact),
+                (tiled[0].index, tiled[1].index),
+                tile,
+                batch,
+                self.neighbours,
+                self.snr,
+                self._rest,  # type: ignore[arg-type]
+            )
+
+
+def _rows(rows: ArrayLike) -> Ints:
+    """The one array type that the kernels are compiled for."""
+    rows = np.ascontiguousarray(rows, dtype=np.int64)
+    return rows if rows.flags.writeable else rows.copy()
+
+
+def _batches(users: int, links_per_user: int) -> Iterator[slice]:
+    size = max(_LINKS_PER_BATCH // max(links_per_user, 1), 1)
+    return (slice(start, start + size) for start in range(0, users, size))
+
+
+def _models(given: Any) -> list[PathLoss | None]:
+    """The model passed from Python for each tier, if any. A class stands for an instance of it."""
+    by_tier = given if isinstance(given, Mapping) else dict.fromkeys(TIERS, given)
+    for name in set(by_tier) - set(TIERS):
+        raise InputError(f"path_loss: {name!r} is not a tier. {suggest(str(name), TIERS)}")
+    with blame("path_loss failed to start"):
+        models = [m() if isinstance(m, type) else m for m in map(by_tier.get, TIERS)]
+    if not all(model is None or isinstance(model, PathLoss) for model in models):
+        raise InputError("path_loss must extend sysim.PathLoss, or map tier names to such models.")
+    return models
+
+
+@kernel()
+def _take_moved(rows: Ints, xy: Floats, distance_m: float, last_xy: Floats, due: Ints) -> int:
+    """List the rows that are `distance_m` from `last_xy`, and move those. Returns their number."""
+    count = 0
+    for user, row in enumerate(rows):
+        dx, dy = xy[user, 0] - last_xy[row, 0], xy[user, 1] - last_xy[row, 1]
+        if dx * dx + dy * dy > (distance_m * (1 - 1e-9)) ** 2:
+            last_xy[row, 0], last_xy[row, 1] = xy[user, 0], xy[user, 1]
+            due[count] = row
+            count += 1
+    return count
+
+
+@kernel()
+def _look_up(rows: Ints, cells: Ints, neighbours: Ints, listed: Floats, snr: Floats) -> bool:
+    """Copy listed links' SNRs, and mark the others -1. Returns whether there are any others."""
+    missing = False
+    for user, row in enumerate(rows):
+        for column in range(cells.shape[1]):
+            if cells[user, column] >= 0:
+                snr[user, column] = -1
+                for slot in range(neighbours.shape[1]):
+                    if neighbours[row, slot] == cells[user, column]:
+                        snr[user, column] = listed[row, slot]
+                        break
+                missing |= snr[user, column] < 0
+    return missing
