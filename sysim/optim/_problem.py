@@ -52,6 +52,8 @@ class Problem:
     alpha: float
     efficiency: Callable[[Floats], Floats]
     """Bit/s/Hz at a linear SINR: any non-decreasing map, steps included."""
+    min_sinr: float
+    """Links fail below this linear SINR. `solve` steers clear of it where it can."""
     candidates: Ints
     """(users, M): the columns of `neighbours` that may serve each user, padded with -1.
 
@@ -74,6 +76,7 @@ class Problem:
         weight: ArrayLike = 1.0,
         alpha: float = 1.0,
         efficiency: Callable[[Floats], Floats] = shannon,
+        min_sinr: float = 0.0,
         candidates: ArrayLike | None = None,
     ) -> None:
         if np.ndim(snr) != 2 or np.ndim(bandwidth_hz) != 1 or not np.size(bandwidth_hz):
@@ -96,7 +99,7 @@ class Problem:
         keep("group", group, (cells,), np.int32, -1, groups - 1)
         keep("group_backhaul_bps", group_backhaul_bps, (groups,), float, 0, np.inf)
         keep("weight", weight, links[:1], float, tiny, huge)
-        vars(self).update(alpha=float(alpha), efficiency=efficiency)
+        vars(self).update(alpha=float(alpha), efficiency=efficiency, min_sinr=float(min_sinr))
 
         usable = (self.backhaul_bps > 0) & (np.append(self.group_backhaul_bps, 1)[self.group] > 0)
         if candidates is None:

@@ -42,6 +42,9 @@ class Solution:
     converged: bool = True
     """False if the rounds ran out before the stopping rule was met."""
     prices: Prices | None = None
+    """Where the price iteration ended, before truncation."""
+    interference_price: Floats | None = None
+    """(cells,): `Prices.interference` for this very association and these loads."""
 
     @property
     def rate_bps(self) -> Floats:

@@ -1,0 +1,192 @@
+"""The paper's optimizer as an association policy, warm-started from epoch to epoch."""
+
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+
+import sysim
+from sysim import optim
+from sysim_plugins import dual_entry, dual_trend
+from sysim_plugins.dual_entry import Floats, Ints
+from sysim_plugins.dual_options import DualOptions
+
+MAX_FLOWS = 8
+LEAST_CHARGE = 0.01
+"""Even a free handover must gain this much, or rounding in the solver would move users."""
+RUN_EFFORT = optim.Effort(tolerance=0.01, load_rounds=6, sweeps=3, anneal_sweeps=0, split_rounds=12)
+_ALLOCATION = "cell", "bandwidth_hz", "flow_bps", "utility"
+
+
+class Dual(sysim.Policy):
+    """The paper's price-based optimizer, with every cell at full power."""
+
+    Options = DualOptions
+    POWER_REDUCTION = False
+
+    def start(self) -> None:
+        self.prices: list[dict[str, Floats]] = []  # the latest last; more only while in flight
+        self.tariff: dict[str, Floats] = {}
+        self.measured: dict[str, Any] = {}
+        self.load_limit = np.ones(0)
+
+    def associate(self, obs: sysim.Observation) -> sysim.Decision:
+        problem = self._problem(obs)
+        solution = self._solve(problem, obs)
+        self.tariff = dual_entry.tariff(problem, solution)
+        waking = dual_entry.wanted_load(self.tariff, np.zeros(problem.cells, int), problem.alpha)
+        self.load_limit = np.where(solution.load > 0, solution.load, waking)
+
+        cell = solution.cell[:, :MAX_FLOWS]
+        share = solution.bandwidth_hz[:, :MAX_FLOWS] / obs.cells.bandwidth_hz[cell]
+        prices = self.prices[-1]
+        return sysim.Decision(
+            cell,
+            load_limit=self.load_limit if self.POWER_REDUCTION else None,
+            share=share if obs.is_snapshot or self._sends_shares else None,
+            iterations=solution.iterations,
+            utility=solution.utility,
+            prices={name: prices[name] for name in ("bandwidth", "interference", "backhaul")},
+            rate_bps=solution.flow_bps[:, :MAX_FLOWS].sum(axis=1),
+        )
+
+    def place(self, obs: sysim.Observation) -> sysim.Decision:
+        """The candidate that is cheapest at the present prices."""
+        return self._cheapest(obs, 0.0)
+
+    def measure(self, obs: sysim.Observation) -> sysim.Decision | None:
+        """Move the users for whom another cell has become clearly cheaper."""
+        if not self.options.between_epochs or not self.tariff:
+            return None
+        charge = self._charge(obs.interruption_s, 0.0) + self.options.between_epochs_margin
+        decision = self._cheapest(obs, charge)
+        cell = np.asarray(decision.cell)
+        moved = (cell != obs.serving) & (cell >= 0)
+        if not moved.any():
+            return None
+        if not self.POWER_REDUCTION:
+            return decision
+        touched = np.union1d(cell[moved], obs.serving[moved & (obs.serving >= 0)])
+        users = np.bincount(cell[cell >= 0], minlength=len(obs.cells))
+        wanted = dual_entry.wanted_load(self.tariff, users, self.options.alpha)
+        self.load_limit = self.load_limit.copy()
+        self.load_limit[touched] = wanted[touched]
+        return sysim.Decision(cell, share=decision.share, load_limit=self.load_limit)
+
+    def wants_measurements(self) -> bool:
+        return bool(self.options.between_epochs)
+
+    def candidates(self, obs: sysim.Observation) -> Ints:
+        """The cells that each user may be given, padded with -1."""
+        columns = self._columns(obs, obs.snr)
+        return np.where(columns >= 0, np.take_along_axis(obs.neighbours, columns, axis=1), -1)
+
+    @property
+    def _sends_shares(self) -> bool:
+        """Plain log utility is what a proportional-fair scheduler maximises, fading included."""
+        return self.options.alpha != 1 or len(set(self.options.weights)) > 1
+
+    def _charge(self, interruption_s: float, period_s: float) -> float:
+        if self.options.handover_charge is not None:
+            return float(self.options.handover_charge)
+        return min(max(interruption_s / max(period_s, self.options.hold_s), LEAST_CHARGE), 10.0)
+
+    def _weight(self, obs: sysim.Observation) -> Floats:
+        return np.array(self.options.weights)[obs.user_id % len(self.options.weights)]
+
+    def _columns(self, obs: sysim.Observation, snr: Floats) -> Ints:
+        if self.options.candidates == "all":
+            return np.broadcast_to(np.arange(snr.shape[1]), snr.shape)
+        counts, usable = (self.options.macros, self.options.picos), obs.cells.backhaul_bps > 0
+        columns = optim.strongest(obs.neighbours, snr, obs.cells.is_pico, *counts, usable=usable)
+        for present in obs.links.T[(obs.links >= 0).any(axis=0)]:
+            match = obs.neighbours == present[:, None]
+            column = np.where(match.any(axis=1), match.argmax(axis=1), -1)
+            column[(columns == column[:, None]).any(axis=1)] = -1
+            columns = np.column_stack([columns, column])
+        return columns
+
+    def _problem(self, obs: sysim.Observation) -> optim.Problem:
+        snr = obs.snr
+        if self.options.look_ahead and np.isfinite(obs.period_s):
+            ahead_s = obs.delay_s + self.options.look_ahead * obs.period_s
+            snr = dual_trend.extrapolate(obs, self.measured, ahead_s)
+            self.measured = dual_trend.remember(obs)
+        return optim.Problem(
+            neighbours=obs.neighbours,
+            snr=snr,
+            bandwidth_hz=obs.cells.bandwidth_hz,
+            carrier=obs.cells.carrier,
+            background=obs.far_snr,
+            backhaul_bps=obs.cells.backhaul_bps,
+            weight=self._weight(obs),
+            alpha=self.options.alpha,
+            efficiency=obs.efficiency,
+            min_sinr=10 ** (obs.failure_sinr_db / 10),
+            candidates=self._columns(obs, snr),
+        )
+
+    def _solve(self, problem: optim.Problem, obs: sysim.Observation) -> optim.Solution:
+        options = self.options
+        known = [optim.Prices(**prices) for prices in self.prices if options.warm_start]
+        terms: dict[str, Any] = {
+            "power_reduction": self.POWER_REDUCTION,
+            "multiflow": options.multiflow,
+            "current": obs.links,
+            "handover_charge": self._charge(obs.interruption_s, obs.period_s),
+        }
+        if options.distributed_rounds:
+            solution, known, messages = optim.solve_distributed(
+                problem,
+                options.distributed_rounds,
+                delay_rounds=options.delay_rounds,
+                broadcasts=known,
+                smoothing=options.smoothing,
+                **terms,
+            )
+            self.record("messages", messages)
+        else:
+            chosen = options.model_dump(include=set(optim.Effort.model_fields), exclude_none=True)
+            effort = (optim.Effort() if obs.is_snapshot else RUN_EFFORT).model_copy(update=chosen)
+            solution = optim.solve(
+                problem,
+                refine=options.refine,
+                prices=known[-1] if known else None,
+                effort=effort,
+                **terms,
+            )
+            if (
+                options.multiflow
+                and options.refine
+                and obs.is_snapshot
+                and not self.POWER_REDUCTION
+            ):
+                # Convex, so the price iteration's answer can be finished to a certified optimum.
+                optimum = optim.solve_multiflow(problem)
+                solution = replace(
+                    solution, **{name: getattr(optimum, name) for name in _ALLOCATION}
+                )
+            assert solution.prices is not None
+            known = [solution.prices]
+        self.prices = [asdict(prices) for prices in known]
+        return solution
+
+    def _cheapest(self, obs: sysim.Observation, charge: float) -> sysim.Decision:
+        tariff = self.tariff or {
+            "interference": np.zeros(len(obs.cells)),
+            "band_claim": np.ones(len(obs.cells)),
+            "backhaul_claim": np.ones(len(obs.cells)),
+        }
+        columns = self._columns(obs, obs.snr)
+        cell, cost, share = dual_entry.entry(
+            obs, tariff, columns, self._weight(obs), self.options.alpha
+        )
+        at = np.arange(len(obs)), (cost + charge * (cell != obs.serving[:, None])).argmin(axis=1)
+        chosen = np.where(cost[at] < np.inf, cell[at], -1)
+        return sysim.Decision(chosen, share=share[at] if self._sends_shares else None)
+
+
+class DualPowerReduction(Dual):
+    """The paper's optimizer with power reduction: cells radiate only for the band they use."""
+
+    POWER_REDUCTION = True

@@ -1,0 +1,106 @@
+"""The options of `dual` and `dual-pr`."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+import sysim
+
+
+class DualOptions(sysim.Options):
+    warm_start: bool = Field(True, description="Start each epoch from the last one's prices.")
+    multiflow: bool = Field(False, description="Several cells may serve one user.")
+    refine: bool = Field(
+        True, description="Improve the truncated answer by moving users and switching cells."
+    )
+
+    alpha: float = Field(
+        1, ge=0.1, le=10, description="Fairness: 1 is the sum of log rates; more favours the weak."
+    )
+    weights: tuple[Annotated[float, Field(ge=1e-6, le=1e6)], ...] = Field(
+        (1.0,), min_length=1, description="User id i weighs `weights[i mod their number]`."
+    )
+
+    candidates: Literal["strongest", "all"] = Field(
+        "strongest",
+        description="`strongest`: each user's strongest `macros` and `picos`, as in the paper, and "
+        "its present cells. `all`: every neighbour.",
+    )
+    macros: int = Field(1, ge=0, le=100, description="Macro cells among a user's candidates.")
+    picos: int = Field(2, ge=0, le=100, description="Pico cells among a user's candidates.")
+
+    handover_charge: float | None = Field(
+        None,
+        ge=0,
+        le=10,
+        description="A handover must gain this share of the user's rate. Unset: the interruption "
+        "over the time that the gain lasts, which is the period or `hold_s`, whichever is longer.",
+    )
+    hold_s: float = Field(
+        0.5, gt=0, le=1e6, description="How long a handover's gain is taken to last at least."
+    )
+    look_ahead: float = Field(
+        0,
+        ge=0,
+        le=2,
+        description="Extend each link's trend by the decision's delay and this share of the "
+        "period. 0 decides on the measurements as they are.",
+    )
+    between_epochs: bool = Field(
+        False, description="Also hand over at each measurement, from the last epoch's prices."
+    )
+    between_epochs_margin: float = Field(
+        0.2, ge=0, le=10, description="Added to the charge on a handover between epochs."
+    )
+
+    distributed_rounds: int = Field(
+        0,
+        ge=0,
+        le=100_000,
+        description="Run this many price rounds per epoch with local knowledge alone, and so "
+        "without `refine`. 0 solves centrally.",
+    )
+    delay_rounds: int = Field(
+        0, ge=0, le=1000, description="Distributed: rounds that a broadcast takes to arrive."
+    )
+
+    tolerance: float | None = Field(
+        None,
+        ge=0,
+        le=1,
+        description="Prices have converged when unmet and unsold supply is worth less than this "
+        "share of all spending. Unset: 0.01 in a run, 0.001 on a snapshot.",
+    )
+    max_rounds: int = Field(200, ge=1, le=100_000, description="Price rounds per epoch at most.")
+    smoothing: float = Field(
+        0.2, ge=0.05, le=2, description="Weight of the entropy term. Prices may swing below 0.1."
+    )
+    sweeps: int | None = Field(
+        None,
+        ge=0,
+        le=10_000,
+        description="Refine: greedy passes over the users. Unset: 3 in a run, 10 on a snapshot.",
+    )
+    anneal_sweeps: int | None = Field(
+        None,
+        ge=0,
+        le=100_000,
+        description="Refine: noisy passes before those. Unset: 0 in a run, 100 on a snapshot.",
+    )
+    faint: float = Field(
+        0.02,
+        ge=0,
+        le=1,
+        description="Refine: a cell under this share of a user's interference affects it "
+        "linearly. 0 evaluates every link.",
+    )
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.candidates == "strongest" and not self.macros + self.picos:
+            raise ValueError("macros and picos cannot both be 0")
+        if self.delay_rounds and not self.distributed_rounds:
+            raise ValueError("delay_rounds needs distributed_rounds above 0")
+        if self.between_epochs and self.multiflow:
+            raise ValueError("between_epochs moves a user's only link, so multiflow must be false")
+        return self

@@ -1,0 +1,179 @@
+"""Local search beyond the truncated answer.
+
+A price is a slope, and so misjudges whole users joining, and cells waking or falling silent.
+Here each user's move is valued in full: both cells take new loads, and the users who hear them
+get new rates. With noise added to the gains, the same sweep is simulated annealing.
+"""
+
+import numpy as np
+
+from sysim._jit import kernel
+from sysim._random import stream_key, uniform
+from sysim._types import Bools, Floats, Ints
+from sysim.optim._cell import Search, sweep
+from sysim.optim._links import Links
+from sysim.optim._loads import Plan, fit_loads
+from sysim.optim._rates import look_up
+
+HOTTEST, COLDEST = 0.15, 0.01
+"""Temperatures, as shares of a user's rate."""
+SWEEPS_PER_FIT = 5
+
+
+def one_cell(links: Links, choice: Ints) -> Floats:
+    """The split that puts each user wholly on its candidate number `choice`."""
+    return 1.0 * (links.real & (np.arange(len(links.real))[:, None] == choice))
+
+
+def score(links: Links, plan: Plan, charge: Floats) -> float:
+    """The utility less the `charge` (M, users) on each link in use."""
+    return links.problem.utility(plan.rate_bps.sum(axis=0)) - charge[plan.split > 0].sum()
+
+
+def refine(
+    links: Links,
+    plan: Plan,
+    charge: Floats,
+    *,
+    power_reduction: bool,
+    sweeps: int,
+    anneal_sweeps: int,
+    faint: float,
+) -> Plan:
+    """The best single-cell plan met in `anneal_sweeps` noisy sweeps, then up to `sweeps` greedy."""
+    rounds = 3 * power_reduction
+    users = np.flatnonzero(links.real.sum(axis=0) > 1)
+    best, best_score = plan, score(links, plan, charge)
+    temperatures = np.geomspace(HOTTEST, COLDEST, anneal_sweeps)
+    batches = [
+        temperatures[at : at + SWEEPS_PER_FIT] for at in range(0, anneal_sweeps, SWEEPS_PER_FIT)
+    ]
+    key, draws = stream_key(0, "annealing"), np.arange(charge.size).reshape(charge.shape)
+
+    for batch, heats in enumerate(batches + [np.zeros(1)] * sweeps):
+        search = _search(links, plan, power_reduction, faint)
+        choice, moves = plan.split.argmax(axis=0), 0
+        for step, heat in enumerate(heats):
+            bonus = -charge
+            if heat:  # the best of gains plus Gumbel noise is a draw from Gibbs's distribution
+                noise = -np.log(-np.log(uniform(key, batch, step, draws)))
+                bonus += heat * marginal_worth(links, plan) * noise
+            moves += sweep(search, users, bonus, choice)
+        if not moves and not heats.any():
+            break
+        plan = fit_loads(links, one_cell(links, choice), search.load, search.price, rounds)
+        if (reached := score(links, plan, charge)) > best_score:
+            best, best_score = plan, reached
+    return best
+
+
+def marginal_worth(links: Links, plan: Plan) -> Floats:
+    """(users,): the utility that each user gains per neper of rate."""
+    rate_bps = plan.rate_bps.sum(axis=0)
+    return links.problem.weight * np.where(rate_bps > 0, rate_bps, 1) ** (1 - links.problem.alpha)
+
+
+def _search(links: Links, plan: Plan, power_reduction: bool, faint: float) -> Search:
+    problem, flows = links.problem, plan.flows
+    received = problem.received(plan.load)
+    noise = np.maximum(received.take(flows.band) - flows.signal * plan.load[flows.cell], 1)
+    level, slope = look_up(links.table, flows.signal / noise)
+
+    def by_user(values: Floats | Ints, otherwise: float) -> Floats:
+        spread = np.full(problem.users, otherwise, dtype=values.dtype)
+        spread[flows.user] = values
+        return spread
+
+    serving = by_user(flows.cell, -1)
+    # A user hears a cell clearly if it is a candidate, or at least `faint` of the interference.
+    clear = np.zeros(problem.snr.shape, dtype=bool)
+    if power_reduction:
+        clear = problem.snr >= faint * by_user(noise, np.inf)[:, None].clip(max=1e300)
+        slot, user = np.nonzero(links.real)
+        clear[user, problem.candidates[user, slot]] = True
+    start = np.zeros(problem.cells + 2, dtype=np.int64)
+    victim, victim_snr = (
+        np.empty(np.count_nonzero(clear), np.int32),
+        np.empty(np.count_nonzero(clear)),
+    )
+    price, faint_price = np.zeros(problem.cells), np.zeros(problem.cells)
+    if power_reduction:
+        link_price = by_user(plan.stake * slope / noise, 0)
+        _list_victims(
+            problem.neighbours,
+            problem.snr,
+            clear,
+            problem.carrier,
+            serving,
+            link_price,
+            start,
+            victim,
+            victim_snr,
+            price,
+            faint_price,
+        )
+
+    first = np.full(problem.cells, -1)
+    leads = np.diff(flows.cell, prepend=-1) > 0
+    first[flows.cell[leads]] = flows.user[leads]
+    return Search(
+        alpha=problem.alpha,
+        power_reduction=bool(power_reduction),
+        table=links.table,
+        weight=problem.weight,
+        candidate=links.cell,
+        candidate_snr=links.signal,
+        carrier=problem.carrier,
+        bandwidth_hz=problem.bandwidth_hz,
+        backhaul_bps=problem.backhaul_bps,
+        group_price=np.append(plan.cleared.group_price, 0)[problem.group],
+        victim_start=start,
+        victim=victim,
+        victim_snr=victim_snr,
+        faint_price=faint_price,
+        serving=serving,
+        signal=by_user(flows.signal, 0),
+        received=received,
+        level=by_user(level, 0),
+        stake=by_user(plan.stake, 0),
+        load=plan.load.copy(),
+        price=price,
+        first=first,
+        following=by_user(np.where(np.roll(leads, -1), -1, np.roll(flows.user, -1)), -1),
+        flow_weight=np.empty(problem.users + 1),
+        flow_need=np.empty(problem.users + 1),
+    )
+
+
+@kernel()
+def _list_victims(
+    neighbours: Ints,
+    snr: Floats,
+    clear: Bools,
+    carrier: Ints,
+    serving: Ints,
+    link_price: Floats,
+    start: Ints,
+    victim: Ints,
+    victim_snr: Floats,
+    price: Floats,
+    faint_price: Floats,
+) -> None:
+    """Sort the clear links by cell (a counting sort), and sum all and faint interference prices."""
+    for user in range(len(snr)):
+        home = serving[user]
+        for column in range(snr.shape[1]):
+            cell = np.uint32(neighbours[user, column])
+            start[cell + 2] += clear[user, column]
+            if cell != home and carrier[cell] == carrier[home]:
+                charge = link_price[user] * snr[user, column]
+                price[cell] += charge
+                faint_price[cell] += charge * (not clear[user, column])
+    for at in range(1, len(start)):
+        start[at] += start[at - 1]
+    for user in range(len(snr)):
+        for column in range(snr.shape[1]):
+            if clear[user, column]:
+                at = neighbours[user, column] + 1
+                victim[start[at]], victim_snr[start[at]] = user, snr[user, column]
+                start[at] += 1
