@@ -24,6 +24,8 @@ class Bound:
     utility: float
     rate_bps: float
     """The rate that, given to every user, has that utility: for log utility, a geometric mean."""
+    users: int
+    """How many users it counts."""
     power_reduction: bool
     multiflow: bool
     method: str
@@ -47,7 +49,7 @@ def upper_bound(
     link_bps = link_rates(problem, 0.0 if power_reduction else 1.0)
     weight = problem.weight[(link_bps > 0).any(axis=1)]
     if not len(weight):
-        return Bound(0.0, 0.0, power_reduction, multiflow, "no user can be served")
+        return Bound(0.0, 0.0, 0, power_reduction, multiflow, "no user can be served")
     shares_equally = not multiflow and problem.alpha == 1 and (weight == weight[0]).all()
     form = shannon_form(problem)
     ignoring = " without interference" if power_reduction else ""
@@ -71,7 +73,8 @@ def upper_bound(
     method = min(found, key=lambda name: found[name])
     rate_bps, alpha = float(np.exp(found[method] + _ROUNDING)), problem.alpha
     each = np.log(rate_bps) if alpha == 1 else rate_bps ** (1 - alpha) / (1 - alpha)
-    return Bound(float(weight.sum() * each), rate_bps, power_reduction, multiflow, method)
+    utility = float(weight.sum() * each)
+    return Bound(utility, rate_bps, len(weight), power_reduction, multiflow, method)
 
 
 def _assignment(problem: Problem, link_bps: Floats, extra: Floats) -> float:

@@ -1,0 +1,62 @@
+"""`sysim reproduce`."""
+
+import json
+import sys
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def reproduce(
+    drops: Annotated[int, typer.Option(help="Random drops of each case.")] = 20,
+    out: Annotated[Path, typer.Option(help="The folder to write to.")] = Path("outputs/reproduce"),
+    overrides: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="Change the paper's scenarios."),
+    ] = None,
+    seed: Annotated[int, typer.Option(help="The first drop's seed.")] = 1,
+    force: Annotated[bool, typer.Option("--force", help="Overwrite earlier results.")] = False,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Print one JSON object and nothing else.")
+    ] = False,
+) -> None:
+    """Reproduce the paper's Table II and Figures 3 and 4, and set ours beside them."""
+    from rich import box
+    from rich.console import Console
+    from rich.progress import Progress
+    from rich.table import Table
+
+    from sysim.study import _reproduce
+    from sysim.study._reproduce_cases import CASES
+    from sysim.study._reproduce_tables import describe_biases, grid
+
+    errors = Console(stderr=True)
+    with (
+        Progress(console=errors, transient=True, disable=not errors.is_terminal) as bar,
+        redirect_stdout(sys.stderr),
+    ):
+        task = bar.add_task("Solving drops", total=None)
+        found = _reproduce.reproduce(
+            out,
+            drops=drops,
+            seed=seed,
+            overrides=overrides or (),
+            force=force,
+            progress=lambda done, total: bar.update(task, completed=done, total=total),
+        )
+    if as_json:
+        print(json.dumps(vars(found) | {"out": str(out)}))
+        return
+
+    console = Console(markup=False, highlight=False)
+    for case, about in CASES.items():
+        head, *body = grid(found.table, case)
+        table = Table(*head, title=about.title, box=box.SIMPLE_HEAD, pad_edge=False)
+        for line in body:
+            table.add_row(*(text.replace(" (", "\n(") for text in line))
+        console.print(table)
+    print(f"Means over {drops} drops, with 95% intervals. In brackets: gain over 6 dB of bias.")
+    print(*describe_biases(found.best_bias_db), sep="\n")
+    print(f"Wrote the tables and figures to {out} in {found.wall_s:.0f} s.")

@@ -1,0 +1,105 @@
+"""`sysim snapshot` and `sysim solve`."""
+
+import json
+import sys
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+Force = Annotated[bool, typer.Option("--force", help="Overwrite the output file.")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+
+
+def snapshot(
+    scenario: Annotated[str, typer.Argument(help="A scenario file, or a shipped name.")],
+    out: Annotated[Path, typer.Option(metavar="SNAPSHOT.npz", help="Where to write it.")],
+    overrides: Annotated[
+        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a setting.")
+    ] = None,
+    seed: Annotated[int | None, typer.Option(help="Replaces the scenario's seed.")] = None,
+    time_s: Annotated[float, typer.Option(help="The moment of the run to take.")] = 0.0,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Save what every user receives from every cell at one moment."""
+    from sysim import snapshots
+
+    with redirect_stdout(sys.stderr):  # plugins may print
+        taken = snapshots.snapshot(
+            scenario, out, overrides=overrides or (), seed=seed, time_s=time_s, force=force
+        )
+    if as_json:
+        print(json.dumps({"users": taken.users, "cells": taken.cells, "out": str(out)}))
+    else:
+        print(f"Wrote {out}: {taken.users} users, {taken.cells} cells.")
+
+
+def solve(
+    snapshot: Annotated[
+        Path, typer.Argument(help="From `sysim snapshot`, or another tool's received powers.")
+    ],
+    policy: Annotated[str, typer.Option(help="A policy's name, or a .py file.")] = "dual-pr",
+    option: Annotated[
+        list[str] | None, typer.Option(metavar="KEY=VALUE", help="Set one of the policy's options.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="SOLUTION.npz", help="Where to write the solution.")
+    ] = None,
+    bound: Annotated[
+        str,
+        typer.Option(
+            metavar="policy|all-cells|none",
+            help="Bound the best rates over the policy's candidates, or over all cells.",
+        ),
+    ] = "policy",
+    seed: Annotated[int, typer.Option(help="Seeds the policy's random stream.")] = 0,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Run a policy once on a snapshot, and bound how much better any could do."""
+    from sysim import snapshots
+
+    with redirect_stdout(sys.stderr):
+        found = snapshots.solve(
+            snapshot,
+            policy,
+            out,
+            options=_options(option or []),
+            seed=seed,
+            bound=bound,
+            force=force,
+        )
+    print(json.dumps(found.summary) if as_json else _describe(found.summary, out))
+
+
+def _options(items: list[str]) -> dict[str, Any]:
+    from sysim._errors import InputError
+    from sysim.scenario import parse_value
+
+    options = {}
+    for item in items:
+        key, equals, text = item.partition("=")
+        if not (equals and key.strip()):
+            raise InputError(f"--option {item}: write KEY=VALUE, such as bias_db=6.")
+        options[key.strip().removeprefix("association.options.")] = parse_value(text)
+    return options
+
+
+def _describe(summary: dict[str, Any], out: Path | None) -> str:
+    lines = ["{policy} on {users} users and {cells} cells, in {wall_s:.2f} s"]
+    if summary["users"]:
+        lines += [
+            "  geometric mean  {geomean_mbps:.4f} Mbit/s",
+            "  mean            {mean_mbps:.4f} Mbit/s",
+            "  5% rate         {p5_mbps:.4f} Mbit/s",
+            "  efficiency      {cell_efficiency:.4f} bit/s/Hz per cell",
+            "  in outage       {outage_share:.1%} of users",
+        ]
+    if summary["gap"] is not None:
+        lines += [
+            "  upper bound     {geomean_bound_mbps:.4f} Mbit/s, {gap:.3%} above the geometric mean",
+            "  the bound is for {bound_problem} ({bound_method})",
+        ]
+    return "\n".join(lines).format(**summary) + (f"\nWrote {out}." if out else "")

@@ -1,0 +1,29 @@
+"""How large a snapshot may be."""
+
+import psutil
+
+from sysim._errors import InputError
+
+MAX_LINKS = 100_000_000
+MAX_SIDE = 1_000_000
+_BYTES_PER_LINK = 160  # a solve's peak, with a bound over all cells
+
+
+def check_room(users: int, cells: int) -> None:
+    """Refuse a matrix that is beyond the limits, or that could not be solved in this memory."""
+    what = f"a snapshot of {users:,} users and {cells:,} cells"
+    if users * cells > MAX_LINKS or max(users, cells) > MAX_SIDE:
+        raise InputError(
+            f"{what} is too large: the limits are {MAX_LINKS:,} links and {MAX_SIDE:,} of either. "
+            "Use a part of the network."
+        )
+    needed, free = users * cells * _BYTES_PER_LINK, psutil.virtual_memory().available
+    if hasattr(psutil, "RLIMIT_AS"):
+        process = psutil.Process()
+        if (cap := process.rlimit(psutil.RLIMIT_AS)[0]) != psutil.RLIM_INFINITY:
+            free = min(free, max(cap - process.memory_info().vms, 0))
+    if needed > free:
+        raise InputError(
+            f"{what} needs about {needed / 1e9:.1f} GB to solve, and {free / 1e9:.1f} GB are free. "
+            "Use a part of the network."
+        )

@@ -1,0 +1,79 @@
+"""Taking a snapshot of a scenario."""
+
+import math
+from collections.abc import Iterable, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sysim._errors import InputError
+from sysim._types import TIERS, Floats, from_db, to_db
+from sysim.radio.link import TABLE_HIGH_DB, TABLE_LOW_DB, RateMap, Shannon, rate_map, tabulate
+from sysim.snapshots._npz import check_writable
+from sysim.snapshots._size import check_room
+from sysim.snapshots._snapshot import Snapshot
+
+
+def snapshot(
+    scenario: Any,
+    out: str | PathLike[str] | None = None,
+    *,
+    overrides: Mapping[str, Any] | Iterable[str] = (),
+    seed: int | None = None,
+    time_s: float = 0.0,
+    force: bool = False,
+) -> Snapshot:
+    """The users that a run of `scenario` has at `time_s`, with their exact slow gains to all cells.
+
+    The cells are as the scenario starts them: timed failures and backhaul changes are left out.
+    """
+    from sysim.scenario import build_world, load_scenario
+
+    loaded = load_scenario(scenario, overrides)
+    if seed is not None:
+        loaded = load_scenario(loaded, {"seed": seed})
+    if not 0 <= time_s <= loaded.duration_s:
+        raise InputError(f"time_s = {time_s} must lie from 0 to duration_s = {loaded.duration_s}.")
+    if out is not None:
+        check_writable(Path(out), force)
+    model = rate_map(loaded.link)
+
+    world = build_world(loaded)
+    network, population, tti = world.network, world.population, round(time_s / loaded.tti_s)
+    event: int | None = 0
+    while event is not None and event <= tti:
+        population.depart(event)
+        population.arrive(event)
+        event = population.next_event_tti()
+    rows = population.rows
+    check_room(len(rows), len(network))
+    position_m = population.position_m(tti, rows)
+    world.channel.resize(population.capacity)
+    world.channel.add(rows, population.user_id[rows], position_m)
+
+    taken = Snapshot(
+        (to_db(world.channel.all_snr(rows)) + network.noise_dbm).astype(np.float32),
+        network.noise_dbm,
+        network.bandwidth_hz,
+        np.array(TIERS)[network.tier],
+        network.backhaul_bps,
+        carrier=network.carrier,
+        user_position_m=position_m,
+        cell_position_m=network.position_m,
+        gap_db=loaded.link.gap_db,
+        max_efficiency=loaded.link.max_efficiency,
+        rate_table=() if type(model) is Shannon else _steps(model),
+    )
+    if out is not None:
+        taken.save(out, force)
+    return taken
+
+
+def _steps(model: RateMap) -> Floats:
+    """The map every 0.01 dB, as data: opening a snapshot must never run a plugin."""
+    tabulate(model)  # for its checks
+    sinr_db = np.arange(math.floor(100 * TABLE_LOW_DB), 100 * TABLE_HIGH_DB) / 100
+    level = np.maximum.accumulate(model(from_db(sinr_db)))
+    return np.column_stack([sinr_db, level])[np.diff(level, prepend=-1) > 0]
