@@ -50,13 +50,13 @@ class MobilitySettings(Settings):
         3, ge=0, le=1000, description="Mean speed of a moving user. `static` and `trace` ignore it."
     )
     turn_interval_s: float = Field(
-        60, ge=0.01, le=1e9, description="`random-direction`: mean time between turns."
+        60, ge=0.1, le=1e9, description="`random-direction`: mean time between turns."
     )
     pause_s: float = Field(
         0, ge=0, le=1e6, description="`random-waypoint`: time spent at each waypoint."
     )
     memory_s: float = Field(
-        10, ge=0.1, le=1e6, description="`gauss-markov`: correlation time of the velocity."
+        10, ge=1, le=1e6, description="`gauss-markov`: correlation time of the velocity."
     )
     options: dict[str, Any] = Field(
         default_factory=dict, description="Keyword arguments of a `Mobility` plugin."
@@ -73,8 +73,12 @@ class MobilitySettings(Settings):
     recentre: bool = Field(
         False, description="`trace`: move the middle of the trace to the middle of the cells."
     )
-    start_s: float = Field(
-        0, ge=-1e12, le=1e12, description="`trace`: the file's time at which the run starts."
+    start_s: float | None = Field(
+        None,
+        ge=-1e12,
+        le=1e12,
+        description="`trace`: the file's time at which the run starts. Unset: 0, or the first "
+        "point's if times are dates.",
     )
     encoding: str | None = Field(
         None, description="`trace`: the file's text encoding, if it is not Unicode."

@@ -1,0 +1,131 @@
+"""Finding a scenario, reading its TOML and following `extends`."""
+
+import re
+import tomllib
+import warnings
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from sysim._errors import InputError, suggest
+from sysim.scenario._layers import Layers
+from sysim.scenario._overrides import Overrides, pairs
+from sysim.scenario._schema import Scenario
+from sysim.scenario._text import TextFile
+
+MAX_SCENARIO_BYTES = 2**20
+MAX_EXTENDS = 32
+
+_HINTS = (
+    (r"=\s*-?\d+,\d", "Write numbers with a decimal point and no separators, and lists in [ ]."),
+    (r'"[^"]*\\', "In a path write / for \\, or put it in single quotes."),
+    (r"[\u201c\u201d\u201e\u2018\u2019]", "Use straight quotes."),
+    (r"^[^=\[]*$", "A line is key = value or [table]; start a title or comment with #."),
+    (r"=\s*(?i:true|false)\b", "Write true and false in lower case."),
+    (r"=\s*[A-Za-z]", "Put text in quotes."),
+    (r"=\s*[\d.]+\s*[A-Za-z]", "Write the number alone: the unit is in the key's name."),
+)
+
+
+def shipped() -> dict[str, Path]:
+    """The scenarios that come with sysim, by name."""
+    installed = Path(__file__).parent / "shipped"
+    folder = installed if installed.is_dir() else Path(__file__).parents[2] / "scenarios"
+    return {path.stem: path for path in sorted(folder.glob("*.toml"), key=lambda path: path.stem)}
+
+
+def load_scenario(
+    source: str | PathLike[str] | Scenario | Mapping[str, Any], overrides: Overrides = ()
+) -> Scenario:
+    """A validated scenario, from a TOML file, a shipped name, a mapping or another scenario.
+
+    `overrides` maps dotted keys to values, or lists them as "KEY=VALUE". Paths in a file are
+    relative to that file, and all others to the working folder.
+    """
+    layers, here = Layers(), Path.cwd()
+    if isinstance(source, Scenario):
+        source = source.model_dump(mode="json", exclude_unset=True)
+    if isinstance(source, Mapping):
+        label = "scenario"
+        _lay(layers, dict(source), label, here, ())
+    elif isinstance(source, str | PathLike):
+        label = str(source)
+        path = _find(label, Path(), "")
+        layers.set("name", path.name.removesuffix(".gz").rsplit(".", 1)[0], label, here)
+        _lay_file(layers, path, ())
+    else:
+        raise InputError(f"A scenario is a path, a name or a mapping, not {source!r:.60}.")
+    prefix = "override" if isinstance(overrides, Mapping) else "--set"
+    for key, value in pairs(overrides):
+        layers.set(key, value, f"{prefix} {key}", here)
+    return layers.validate(label)
+
+
+def _find(name: str, folder: Path, where: str) -> Path:
+    """The file of that name, else the shipped scenario, else the file with `.toml` added."""
+    known = shipped()
+    for path in (folder / name, known.get(name), folder / f"{name}.toml"):
+        try:
+            if path and path.is_file():
+                return path
+        except OSError:
+            continue
+    raise InputError(
+        f"{where}{name} is neither a file nor a shipped scenario. {suggest(name, known)}"
+    )
+
+
+def _lay_file(layers: Layers, path: Path, chain: tuple[Path, ...]) -> None:
+    real = path.resolve()
+    if real in chain:
+        cycle = " -> ".join(step.name for step in (*chain[chain.index(real) :], real))
+        raise InputError(f"{chain[-1]}: extends goes round in a cycle: {cycle}. Remove one link.")
+    if len(chain) >= MAX_EXTENDS:
+        raise InputError(f"{chain[0]}: extends passes through more than {MAX_EXTENDS} files.")
+    label = path.name if path in shipped().values() else str(path)
+    _lay(layers, _read_toml(path), label, path.absolute().parent, (*chain, real), bool(chain))
+
+
+def _lay(
+    layers: Layers,
+    data: dict[str, Any],
+    label: str,
+    folder: Path,
+    chain: tuple[Path, ...],
+    inherited: bool = False,
+) -> None:
+    for key in [key for key in data if str(key).lower() == "extends"]:
+        base = data.pop(key)
+        if not isinstance(base, str | Path):
+            raise InputError(f'{label}: extends takes one name or path, as in extends = "hetnet".')
+        path = _find(str(base), folder, f"{label}: extends: ")
+        _lay_file(layers, path, chain or (Path(label),))
+    for key, value in data.items():
+        if not (inherited and key.lower() in ("name", "description")):
+            layers.set(str(key), value, label, folder)
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    file = TextFile(path, max_bytes=MAX_SCENARIO_BYTES, max_lines=MAX_SCENARIO_BYTES)
+    text = "".join(file.chunks())
+    # The parser's memory grows with the square of the number of parts in a key.
+    if deep := re.search(r"(?m)^[^#=\n.]*(\.[^#=\n.]*){100}(?=[^#\n]*[=\]])", text):
+        raise file.error("a key is nested too deeply.", text.count("\n", 0, deep.start()) + 1)
+    try:
+        data = tomllib.loads(text)
+    except RecursionError:
+        raise file.error("values are nested too deeply.") from None
+    except ValueError as error:
+        reason, _, place = str(error).partition(" (at ")
+        lines = text.rstrip().split("\n")
+        found = re.match(r"line (\d+)", place)
+        number = min(int(found[1]), len(lines)) if found else len(lines)
+        line = lines[number - 1].strip()[:200]
+        hint = next((hint for pattern, hint in _HINTS if re.search(pattern, line)), "")
+        if "overwrite" in reason or "twice" in reason:
+            hint = "Give each key and table once."
+        raise file.error(f"not valid TOML ({reason}): {line}\n{hint}".strip(), number) from None
+    if file.guessed_line and not str(data).isascii():  # in comments, a wrong guess does no harm
+        warnings.warn(file.notes()[0], UnicodeWarning, stacklevel=2)
+    return data

@@ -1,0 +1,173 @@
+"""The scenario: every setting of a run, and the checks that span its tables."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from sysim._settings import Settings
+from sysim.mac.settings import HandoverSettings, MeasurementSettings, SchedulerSettings
+from sysim.radio.link_settings import FadingSettings, LinkSettings
+from sysim.radio.settings import (
+    ChannelSettings,
+    LayoutSettings,
+    MacroSettings,
+    PicoSettings,
+    RadioSettings,
+)
+from sysim.scenario._events import Event
+from sysim.users.settings import MobilitySettings, UserSettings
+from sysim.users.traffic_settings import TrafficSettings
+
+MAX_TTIS = 10**10
+MAX_EVENTS = 10_000
+
+# Times that the engine counts in TTIs.
+TIMED_KEYS = (
+    "duration_s",
+    "warmup_s",
+    "association.period_s",
+    "association.delay_s",
+    "output.interval_s",
+    "channel.update_period_s",
+    "channel.refresh_period_s",
+    "measurement.period_s",
+    "handover.preparation_s",
+    "handover.interruption_s",
+    "handover.ping_pong_s",
+    "handover.t310_s",
+    "handover.reestablishment_s",
+    "link.report_delay_s",
+    "traffic.packet_interval_s",
+)
+# Keys whose value may be a path, and keys that name a plugin, with its entry-point group.
+FILE_KEYS = ("layout.cells_file", "mobility.file")
+PLUGIN_KEYS = {
+    "association.policy": "sysim.policies",
+    "scheduler.name": "sysim.schedulers",
+    "mobility.model": "sysim.mobility",
+    "macro.path_loss": "sysim.path_loss",
+    "pico.path_loss": "sysim.path_loss",
+    "link.model": "sysim.rate_maps",
+}
+
+
+class AssociationSettings(Settings):
+    """Which policy chooses each user's cell, and how often."""
+
+    policy: str = Field(
+        "dual-pr", min_length=1, description="A name from `sysim list`, or a path to a `.py` file."
+    )
+    period_s: Annotated[float, Field(gt=0, le=1e9)] | Literal["never"] = Field(
+        1.0, description="Time between re-associations. `never`: only at time 0."
+    )
+    delay_s: float = Field(
+        0, ge=0, le=1000, description="From an epoch's measurements to its decision taking effect."
+    )
+    options: dict[str, Any] = Field(
+        default_factory=dict, description="The policy's options, which `sysim list` shows."
+    )
+
+
+class OutputSettings(Settings):
+    """What is recorded."""
+
+    interval_s: float = Field(0.1, gt=0, le=1e9, description="Simulated time between samples.")
+    checkpoint_s: float = Field(
+        2, ge=0, le=1e6, description="Wall-clock time between checkpoints: the most a kill loses."
+    )
+    outage_bps: float = Field(
+        1000,
+        gt=0,
+        le=1e12,
+        description="A user below this rate is in outage, and enters the geometric mean at it.",
+    )
+
+
+class Scenario(Settings):
+    """Every setting of a run. The defaults are the paper's network."""
+
+    name: str = Field("scenario", max_length=250, description="Unset: the file's name.")
+    description: str = Field("", max_length=10_000, description="What the scenario is for.")
+    seed: int = Field(0, ge=0, le=2**63 - 1, description="Fixes every random draw.")
+    duration_s: float = Field(10, gt=0, le=1e9, description="Simulated time, warm-up included.")
+    warmup_s: float = Field(0, ge=0, le=1e9, description="Time at the start that summaries omit.")
+    tti_s: float = Field(0.001, ge=1e-6, le=10, description="Length of a scheduling interval.")
+
+    layout: LayoutSettings = Field(default_factory=LayoutSettings)
+    radio: RadioSettings = Field(default_factory=RadioSettings)
+    macro: MacroSettings = Field(default_factory=MacroSettings)
+    pico: PicoSettings = Field(default_factory=PicoSettings)
+    channel: ChannelSettings = Field(default_factory=ChannelSettings)
+    fading: FadingSettings = Field(default_factory=FadingSettings)
+    link: LinkSettings = Field(default_factory=LinkSettings)
+    users: UserSettings = Field(default_factory=UserSettings)
+    mobility: MobilitySettings = Field(default_factory=MobilitySettings)
+    traffic: TrafficSettings = Field(default_factory=TrafficSettings)
+    scheduler: SchedulerSettings = Field(default_factory=SchedulerSettings)
+    measurement: MeasurementSettings = Field(default_factory=MeasurementSettings)
+    handover: HandoverSettings = Field(default_factory=HandoverSettings)
+    association: AssociationSettings = Field(default_factory=AssociationSettings)
+    output: OutputSettings = Field(default_factory=OutputSettings)
+    events: tuple[Event, ...] = Field((), max_length=MAX_EVENTS)
+
+    def ttis(self, seconds: float) -> int:
+        """A time as a count of TTIs."""
+        return round(seconds / self.tti_s)
+
+    def value(self, key: str) -> Any:
+        """The setting with this dotted key."""
+        table, name = self._locate(key)
+        return getattr(table, name)
+
+    @model_validator(mode="after")
+    def _times_are_whole_ttis(self) -> Self:
+        for key in TIMED_KEYS:
+            seconds = self.value(key)
+            if seconds in (None, "never") or self._whole(seconds):
+                continue
+            table, name = self._locate(key)
+            if name in table.model_fields_set:
+                raise self._not_whole(key, seconds)
+            # A default is rounded, and stays marked as unset. The tables may be shared: copy.
+            if table is not self:
+                table = vars(self)[key.partition(".")[0]] = table.model_copy()
+            vars(table)[name] = self._seconds(max(1, self.ttis(seconds)))
+        for index, event in enumerate(self.events):
+            for name in ("time_s", "stay_s"):
+                if not self._whole(seconds := getattr(event, name) or 0):
+                    raise self._not_whole(f"events[{index}].{name}", seconds)
+        return self
+
+    @model_validator(mode="after")
+    def _times_are_possible(self) -> Self:
+        if self.ttis(self.warmup_s) >= self.ttis(self.duration_s):
+            raise ValueError(
+                f"warmup_s = {self.warmup_s:g} leaves nothing of duration_s = {self.duration_s:g} "
+                "to measure. Shorten the warm-up, or lengthen the run."
+            )
+        if self.ttis(self.duration_s) > MAX_TTIS:
+            raise ValueError(
+                f"duration_s = {self.duration_s:g} at tti_s = {self.tti_s:g} is more than the "
+                f"limit of {MAX_TTIS:,} TTIs."
+            )
+        if self.users.arrivals == "poisson" and self.users.mean_stay_s < self.tti_s:
+            raise ValueError(
+                f"users.mean_stay_s = {self.users.mean_stay_s:g} must be at least "
+                f"tti_s = {self.tti_s:g}."
+            )
+        return self
+
+    def _locate(self, key: str) -> tuple[Settings, str]:
+        table, _, name = key.rpartition(".")
+        return getattr(self, table) if table else self, name
+
+    def _whole(self, seconds: float) -> bool:
+        return abs(seconds - self.ttis(seconds) * self.tti_s) <= 1e-11 * seconds
+
+    def _seconds(self, ttis: int) -> float:
+        return float(f"{ttis * self.tti_s:.13g}")
+
+    def _not_whole(self, key: str, seconds: float) -> ValueError:
+        below = int(seconds / self.tti_s)
+        near = " or ".join(str(self._seconds(ttis)) for ttis in (below, below + 1) if ttis)
+        return ValueError(f"{key} = {seconds} is no multiple of tti_s = {self.tti_s}. Use {near}.")

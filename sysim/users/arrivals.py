@@ -1,0 +1,144 @@
+"""Who arrives when: each source yields blocks of users' records, in order of arrival."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sysim._random import generator, stream_key, uniform
+from sysim._types import Array
+from sysim.users._records import NEVER, first_tti
+from sysim.users.placement import Placement, in_disc
+from sysim.users.settings import UserSettings
+from sysim.users.tracks import Tracks
+from sysim.users.walks import Walks
+
+Source = Callable[[int], Array | None]
+"""Block number to records, or None after the last block. A pure function."""
+
+MAX_AGE_S = 600
+_BLOCK_USERS = 256
+_STREAMS_PER_BLOCK = 2**24
+_FIRST_CROWD_STREAM = 2**61
+
+
+@dataclass(frozen=True)
+class Residents:
+    """A fixed population, or an M/G/infinity one: Poisson arrivals at mean / mean stay.
+
+    Block 0 is the stationary population at time 0: a Poisson count, with residual stays.
+    """
+
+    settings: UserSettings
+    mean_users: float
+    placement: Placement
+    walks: Walks
+    tti_s: float
+    seed: int
+
+    def __call__(self, block: int) -> Array | None:
+        if self.settings.arrivals == "none" or self.mean_users < 1e-9:
+            if block:
+                return None
+            return self._placed(self.walks.blank(int(self.mean_users + 0.5)), block)
+        rng, mean_stay_s = generator(self.seed, "arrivals", block), self.settings.mean_stay_s
+        expected = max(_BLOCK_USERS, self.mean_users / 16) if block else self.mean_users
+        records = self.walks.blank(count := rng.poisson(expected))
+        exponential = self.settings.stay == "exponential"
+        stay_s = rng.exponential(mean_stay_s, count) if exponential else mean_stay_s
+        if block:
+            span_s = expected * mean_stay_s / self.mean_users
+            arrival_s = records["since_s"] = (block - 1 + np.sort(rng.random(count))) * span_s
+            records["arrive_tti"] = np.maximum(first_tti(arrival_s, self.tti_s), 1)
+            departure_s = arrival_s + stay_s
+        else:
+            age_s = (
+                rng.exponential(mean_stay_s, count) if exponential else stay_s * rng.random(count)
+            )
+            departure_s = stay_s if exponential else stay_s - age_s
+            if self.placement.cluster_share:  # they have been drifting away from their clusters
+                records["since_s"] = -np.minimum(age_s, MAX_AGE_S)
+        records["leave_tti"] = first_tti(departure_s, self.tti_s)
+        # A stay that holds no TTI's start is never seen.
+        records = self._placed(records, block)
+        return records[records["leave_tti"] > records["arrive_tti"]]
+
+    def _placed(self, records: Array, block: int) -> Array:
+        records["stream"] = block * _STREAMS_PER_BLOCK + np.arange(len(records))
+        self.placement.drop(records)
+        self.walks.begin(records)
+        return records
+
+
+@dataclass(frozen=True)
+class Crowd:
+    """Users who appear together, uniformly over a disc."""
+
+    arrive_tti: int
+    leave_tti: int | None
+    users: int
+    centre_m: tuple[float, float]
+    radius_m: float
+
+
+@dataclass(frozen=True)
+class Crowds:
+    """A block for each crowd, which must be in order of arrival."""
+
+    crowds: Sequence[Crowd]
+    paths: Walks | Tracks
+    tti_s: float
+    seed: int
+
+    def __call__(self, block: int) -> Array | None:
+        if block >= len(self.crowds):
+            return None
+        crowd = self.crowds[block]
+        records = self.paths.blank(crowd.users)
+        streams = _FIRST_CROWD_STREAM + block * _STREAMS_PER_BLOCK + np.arange(crowd.users)
+        u1, u2 = uniform(stream_key(self.seed, "crowds"), streams, np.arange(2)[:, None])
+        records["x"], records["y"] = self.paths.place(
+            in_disc(crowd.radius_m, u1, u2) + crowd.centre_m
+        ).T
+        records["stream"], records["pinned"] = streams, True
+        records["since_s"] = crowd.arrive_tti * self.tti_s
+        records["arrive_tti"], records["leave_tti"] = crowd.arrive_tti, crowd.leave_tti or NEVER
+        self.paths.begin(records)
+        return records
+
+
+class Queue:
+    """A source's users who have yet to arrive. Its whole state is a block number and an offset."""
+
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        self.block, self.offset = -1, 0  # nothing is drawn before the run starts
+        self.next_tti = 0
+
+    def seek(self, block: int, offset: int) -> None:
+        self.block, self.offset = block, offset
+        self.next_tti = 0
+        while self.block >= 0:
+            records = self._source(self.block)
+            if records is None:
+                self.next_tti = NEVER
+                return
+            if self.offset < len(records):
+                self._records, self._ttis = records, records["arrive_tti"].copy()
+                self.next_tti = int(self._ttis[self.offset])
+                return
+            self.block, self.offset = self.block + 1, 0
+
+    def take(self, tti: int) -> list[Array]:
+        """Those who arrive by this TTI."""
+        if self.block < 0:
+            self.seek(0, 0)
+        taken = []
+        while self.next_tti <= tti:
+            end = int(self._ttis.searchsorted(tti, side="right"))
+            taken.append(self._records[self.offset : end])
+            if end < len(self._ttis):
+                self.offset, self.next_tti = end, int(self._ttis[end])
+            else:
+                self.seek(self.block + 1, 0)
+        return taken

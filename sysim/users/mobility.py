@@ -1,0 +1,73 @@
+"""The class that every mobility model extends, and what it is shown."""
+
+from dataclasses import dataclass, field
+
+from numpy.typing import ArrayLike
+
+from sysim._random import normal, uniform
+from sysim._types import Bools, Floats, Ints
+from sysim.radio.region import Region
+
+_DRAWS_PER_LEG = 2**20
+
+
+@dataclass(eq=False)
+class Movers:
+    """The users who need a new leg, one row each."""
+
+    time_s: Floats
+    """When each one's leg starts."""
+    position_m: Floats
+    """(n, 2): where it starts."""
+    velocity_mps: Floats
+    """(n, 2): the velocity so far, after any reflection; zero before the first leg."""
+    legs: Ints
+    """How many legs each has completed."""
+    memory: Floats
+    """(n, memory_size): the model's own numbers, zero at first. Write to it in place."""
+    pinned: Bools
+    """Those put in their first place on purpose: in a cluster or a crowd."""
+    speed_mps: float
+    """`mobility.speed_kmh`, in metres per second."""
+    region: Region
+    """The area: `sample(u1, u2)`, `contains(xy)`, `displacement(a, b)`, `bounds_m`, `wraps`."""
+    _key: int = field(repr=False)
+    _streams: Ints = field(repr=False)
+    _draws: int = field(default=0, repr=False)
+
+    def __len__(self) -> int:
+        return len(self.time_s)
+
+    def uniform(self) -> Floats:
+        """A fresh draw between 0 and 1 for each user, from that user's own stream."""
+        return uniform(self._key, self._streams, self._next_draw())
+
+    def normal(self) -> Floats:
+        """A fresh standard normal draw for each user, from that user's own stream."""
+        return normal(self._key, self._streams, self._next_draw())
+
+    def _next_draw(self) -> Ints:
+        self._draws += 1
+        return self.legs * _DRAWS_PER_LEG + self._draws
+
+
+class Mobility:
+    """Moves users along straight legs. Only `leg` is required.
+
+    Users are shown in batches of any size, so treat each row on its own: draw from
+    `users.uniform()` and `users.normal()`, and keep state in `users.memory`, not on `self`.
+    Runs are then repeatable and resumable. `mobility.options` are the arguments of `__init__`.
+    """
+
+    memory_size = 0
+    """The number of columns of `users.memory`."""
+    reflect = True
+    """Whether users bounce off the edge of an area that has no wraparound."""
+
+    def start(self, users: Movers) -> ArrayLike | None:
+        """Prepare new users. Return other first positions, (n, 2), or None to keep them."""
+        return None
+
+    def leg(self, users: Movers) -> tuple[ArrayLike, ArrayLike]:
+        """Each user's next velocity, (n, 2) in m/s, and how long it lasts, (n,) in s or `inf`."""
+        raise NotImplementedError("a mobility model must define leg(self, users)")

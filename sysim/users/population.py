@@ -1,0 +1,135 @@
+"""The users who are present: their rows, ids and positions."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sysim._types import Floats, Ints, State, grown
+from sysim.users._records import NEVER, position_at
+from sysim.users.arrivals import Queue, Source
+from sysim.users.tracks import Tracks
+from sysim.users.walks import Walks
+
+
+class Population:
+    """Users in rows, which are reused after a departure; ids rise with arrival and never are.
+
+    At TTI 0 and at each `next_event_tti()`, call `leaving`, `depart` and `arrive` in that order.
+    Positions are exact functions of time, however often they are asked, so long as time never
+    goes back. `peak_users`, `mean_users` and `total_users` are estimates for the whole run.
+    """
+
+    def __init__(
+        self,
+        paths: Walks | Tracks,
+        sources: Sequence[Source],
+        tti_s: float,
+        *,
+        peak_users: float,
+        mean_users: float,
+        total_users: float,
+    ) -> None:
+        self.peak_users, self.mean_users, self.total_users = peak_users, mean_users, total_users
+        self.user_id: Ints = np.zeros(0, np.int64)
+        """(capacity,)."""
+        self.rows: Ints = np.zeros(0, np.int64)
+        """The present users' rows, by rising id. A new array after each change."""
+        self._paths, self._tti_s = paths, tti_s
+        self._queues = [Queue(source) for source in sources]
+        self._records = paths.blank(0)
+        self._leave_tti: Ints = np.zeros(0, np.int64)  # in the order of `rows`
+        self._free: list[int] = []
+        self._next_id = 0
+        self._next_leave_tti = NEVER
+        self._next_turn_s = np.inf
+
+    @property
+    def capacity(self) -> int:
+        return len(self.user_id)
+
+    def labels(self, rows: Ints) -> list[str]:
+        """The ids that a trace gave these users; empty for other users."""
+        return self._paths.labels(self._records.take(rows))
+
+    def next_event_tti(self) -> int | None:
+        """The TTI of the next arrival or departure."""
+        tti = min([self._next_leave_tti, *(queue.next_tti for queue in self._queues)])
+        return tti if tti < NEVER else None
+
+    def leaving(self, tti: int) -> Ints:
+        """The rows of those who leave at this TTI. Changes nothing."""
+        return self.rows[self._leave_tti <= tti] if tti >= self._next_leave_tti else self.rows[:0]
+
+    def depart(self, tti: int) -> None:
+        if tti < self._next_leave_tti:
+            return
+        stay = self._leave_tti > tti
+        gone = self.rows[~stay]
+        self._records["until_s"][gone] = np.inf
+        self._free += gone.tolist()
+        self.rows, self._leave_tti = self.rows[stay], self._leave_tti[stay]
+        self._next_leave_tti = int(self._leave_tti.min(initial=NEVER))
+
+    def arrive(self, tti: int) -> Ints:
+        """Add those who arrive at this TTI, and return their rows."""
+        blocks = [block for queue in self._queues for block in queue.take(tti)]
+        if not blocks:
+            return self.rows[:0]
+        records = blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
+        count = len(records)
+        if count > len(self._free):
+            self._grow(count - len(self._free))
+        rows = np.array(self._free[: -count - 1 : -1], dtype=np.int64)
+        del self._free[-count:]
+        self._records[rows] = records
+        self.user_id[rows] = np.arange(self._next_id, self._next_id + count)
+        self._next_id += count
+        self.rows = np.concatenate([self.rows, rows])
+        self._leave_tti = np.concatenate([self._leave_tti, records["leave_tti"]])
+        self._next_leave_tti = min(self._next_leave_tti, int(records["leave_tti"].min()))
+        self._next_turn_s = min(self._next_turn_s, records["until_s"].min())
+        return rows
+
+    def position_m(self, tti: int, rows: Ints) -> Floats:
+        """(n, 2): the users' places at the start of this TTI."""
+        time_s = self._advance(tti)
+        return self._paths.place(position_at(self._records.take(rows), time_s))
+
+    def speed_mps(self, tti: int, rows: Ints) -> Floats:
+        self._advance(tti)
+        vx, vy = self._records["vx"][rows], self._records["vy"][rows]
+        return np.sqrt(vx * vx + vy * vy)
+
+    def state(self) -> State:
+        return {
+            "records": self._records.copy(),
+            "user_id": self.user_id.copy(),
+            "rows": self.rows.copy(),
+            "free": np.array(self._free, dtype=np.int64),
+            "next_id": self._next_id,
+            "queues": np.array([(q.block, q.offset) for q in self._queues], dtype=np.int64),
+        }
+
+    def restore(self, state: State) -> None:
+        self._records = np.array(state["records"], dtype=self._records.dtype)
+        self.user_id, self.rows = np.array(state["user_id"]), np.array(state["rows"])
+        self._free, self._next_id = state["free"].tolist(), int(state["next_id"])
+        for queue, (block, offset) in zip(self._queues, state["queues"].tolist(), strict=True):
+            queue.seek(block, offset)
+        self._leave_tti = self._records["leave_tti"][self.rows]
+        self._next_leave_tti = int(self._leave_tti.min(initial=NEVER))
+        self._next_turn_s = self._records["until_s"].min(initial=np.inf)
+
+    def _advance(self, tti: int) -> float:
+        time_s = tti * self._tti_s
+        if time_s >= self._next_turn_s:
+            self._paths.advance(self._records, time_s)
+            self._next_turn_s = self._records["until_s"].min()
+        return time_s
+
+    def _grow(self, missing: int) -> None:
+        old = self.capacity
+        new = old + max(missing, old // 16)
+        self._records, self.user_id = grown(self._records, new), grown(self.user_id, new)
+        self._records["until_s"][old:] = np.inf
+        self._free[:0] = range(new - 1, old - 1, -1)
