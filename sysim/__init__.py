@@ -7,24 +7,51 @@ from sysim._version import __version__
 
 if TYPE_CHECKING:
     from sysim._errors import InputError, ModelRangeWarning, PluginError
+    from sysim.engine import Simulation, check, run
+    from sysim.mac.plugin import Scheduler, Tti
     from sysim.policy import Cells, Decision, Observation, Options, Policy
+    from sysim.radio.link import RateMap
+    from sysim.radio.path_loss import Links, PathLoss
+    from sysim.results._result import Result, load_result
+    from sysim.scenario import Scenario, load_scenario
+    from sysim.users.mobility import Mobility
 
 # Names load on first use, so that `sysim --help` does not wait for NumPy and Numba.
 _HOMES = {
     "sysim._errors": ("InputError", "ModelRangeWarning", "PluginError"),
+    "sysim.engine": ("Simulation", "check", "run"),
+    "sysim.mac.plugin": ("Scheduler", "Tti"),
     "sysim.policy": ("Cells", "Decision", "Observation", "Options", "Policy"),
+    "sysim.radio.link": ("RateMap",),
+    "sysim.radio.path_loss": ("Links", "PathLoss"),
+    "sysim.results._result": ("Result", "load_result"),
+    "sysim.scenario": ("Scenario", "load_scenario"),
+    "sysim.users.mobility": ("Mobility",),
 }
 
 __all__ = [
     "Cells",
     "Decision",
     "InputError",
+    "Links",
+    "Mobility",
     "ModelRangeWarning",
     "Observation",
     "Options",
+    "PathLoss",
     "PluginError",
     "Policy",
+    "RateMap",
+    "Result",
+    "Scenario",
+    "Scheduler",
+    "Simulation",
+    "Tti",
     "__version__",
+    "check",
+    "load_result",
+    "load_scenario",
+    "run",
 ]
 
 

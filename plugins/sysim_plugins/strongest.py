@@ -11,12 +11,16 @@ class MaxPower(sysim.Policy):
     """The strongest cell."""
 
     def associate(self, obs: sysim.Observation) -> NDArray[np.integer]:
-        return obs.best(obs.rx_power_dbm + self.bias_db(obs.cells.is_pico[obs.neighbours]))
+        # Noise differs between carriers of different widths, so SNR alone would not do.
+        noise = 10 ** ((obs.cells.noise_dbm - obs.cells.noise_dbm[0]) / 10)
+        power = obs.snr * (noise * self.bias(obs.cells.is_pico))[obs.neighbours]
+        return obs.best(np.where(power > 0, power, -np.inf))
 
     place = associate
 
-    def bias_db(self, is_pico: NDArray[np.bool_]) -> NDArray[np.floating] | float:
-        return 0.0
+    def bias(self, is_pico: NDArray[np.bool_]) -> NDArray[np.floating]:
+        """The factor on each cell's power; 0 rules a cell out."""
+        return np.ones(len(is_pico))
 
 
 class RangeExpansion(MaxPower):
@@ -25,19 +29,19 @@ class RangeExpansion(MaxPower):
     class Options(sysim.Options):
         bias_db: float = Field(6, ge=-100, le=100, description="Added to each pico's power.")
 
-    def bias_db(self, is_pico: NDArray[np.bool_]) -> NDArray[np.floating]:
-        return is_pico * np.float32(self.options.bias_db)
+    def bias(self, is_pico: NDArray[np.bool_]) -> NDArray[np.floating]:
+        return np.where(is_pico, 10 ** (self.options.bias_db / 10), 1.0)
 
 
 class MacroOnly(MaxPower):
     """The strongest macro cell."""
 
-    def bias_db(self, is_pico: NDArray[np.bool_]) -> NDArray[np.floating]:
-        return np.where(is_pico, -np.inf, 0)
+    def bias(self, is_pico: NDArray[np.bool_]) -> NDArray[np.floating]:
+        return np.where(is_pico, 0.0, 1.0)
 
 
 class PicoOnly(MaxPower):
     """The strongest pico cell."""
 
-    def bias_db(self, is_pico: NDArray[np.bool_]) -> NDArray[np.floating]:
-        return np.where(is_pico, 0, -np.inf)
+    def bias(self, is_pico: NDArray[np.bool_]) -> NDArray[np.floating]:
+        return np.where(is_pico, 1.0, 0.0)

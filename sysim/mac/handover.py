@@ -107,13 +107,19 @@ class Handovers:
             self._prepare(tti, rows[moving], cell[moving], weight[moving])
         return int(moving.sum())
 
-    def expire(self, tti: int, rows: Ints) -> None:
-        """End the timed phases that are due."""
+    def expire(self, tti: int, rows: Ints) -> bool:
+        """End the timed phases that are due, and say whether anyone now needs a cell."""
         due = rows[self._users["due"][rows] == tti]
         preparing, executing = self._in(due, PREPARING), self._in(due, EXECUTING)
-        self._users["phase"][self._in(due, RECOVERING)] = WAITING
+        recovered = self._in(due, RECOVERING)
+        self._users["phase"][recovered] = WAITING
         self._complete(tti, executing)
         self._command(tti, preparing)
+        return len(recovered) > 0
+
+    def restart_monitoring(self, rows: Ints) -> None:
+        if self.monitor:
+            self.monitor.begin(rows, self._sinr(rows))
 
     def watch(self, tti: int, rows: Ints) -> None:
         """Monitor the links in use, and fail those whose T310 runs out."""
@@ -197,8 +203,7 @@ class Handovers:
             previous,
             tti,
         )
-        if self.monitor:
-            self.monitor.begin(rows, self._sinr(rows))
+        self.restart_monitoring(rows)
 
     def _enter(self, rows: Ints, phase: int, due: int) -> None:
         self._users["phase"][rows], self._users["due"][rows] = phase, due

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sysim._jit import kernel
-from sysim._types import Array, Floats, Ints, State, grown
+from sysim._types import Array, Bools, Floats, Ints, State, grown
 from sysim.mac.records import LINK
 from sysim.radio.channel import Channel
 from sysim.radio.fading import Fading
@@ -91,6 +91,8 @@ class Links:
 
     def update(self, rows: Ints) -> None:
         """Recompute these users' SINRs from the present gains and loads."""
+        if not len(rows):
+            return
         channel = self._channel
         far = np.ascontiguousarray(channel.far_snr(rows, self.load), dtype=np.float64)
         if _update_sinr(
@@ -106,6 +108,17 @@ class Links:
             at = rows[user], flow
             signal = channel.link_snr(at[0], self.records["cell"][at])
             self.records["sinr"][at] = signal / self.records["noise"][at]
+
+    def strongest_sinr(self, rows: Ints, available: Bools) -> Floats:
+        """The SINR that each user would have from its strongest working cell."""
+        cells, user = self._channel.neighbours[rows], np.arange(len(rows))
+        snr = self._channel.snr[rows] * available[cells]
+        strongest = snr.argmax(axis=1)
+        carrier = self._carrier[cells[user, strongest]]
+        heard = snr * self._load_by_carrier[carrier[:, None], cells]
+        heard[user, strongest] = 0
+        far = self._channel.far_snr(rows, self.load)[user, carrier]
+        return snr[user, strongest] / (1 + far + heard.sum(axis=1))
 
     def state(self) -> State:
         return {"records": self.records, "per_cell": self.per_cell, "load": self.load}

@@ -57,7 +57,7 @@ class Policy:
 
         By default they take the strongest cell. Write `place = associate` to use the same rule.
         """
-        return obs.best(obs.snr)
+        return obs.best(obs.rx_power_dbm)
 
     def measure(self, obs: Observation) -> Decision | ArrayLike | None:
         """React to the measurements taken every `measurement.period_s`; None changes nothing."""

@@ -113,10 +113,8 @@ class Observation:
         """(users, neighbours): the linear SINR each neighbour would give at the present loads."""
         radiated = self.snr * self.cells.load[self.neighbours].astype(np.float64)
         carrier = self.cells.carrier[self.neighbours]
-        total = np.zeros_like(radiated)
-        for index in range(self.far_snr.shape[1]):
-            on = carrier == index
-            total += on * ((radiated * on).sum(axis=1) + self.far_snr[:, index])[:, None]
+        heard = [(radiated * (carrier == c)).sum(axis=1) for c in range(self.far_snr.shape[1])]
+        total = np.take_along_axis(self.far_snr + np.transpose(heard), carrier, axis=1)
         return _read_only(self.snr / (1 + np.maximum(total - radiated, 0)))
 
     def best(self, score: ArrayLike) -> Ints:

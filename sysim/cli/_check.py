@@ -1,0 +1,42 @@
+"""`sysim check`."""
+
+from sysim.cli._common import (
+    JsonOption,
+    ScenarioArgument,
+    SetOption,
+    print_json,
+    print_pairs,
+    say,
+    stdout_kept_clean,
+)
+
+
+def check(
+    scenario: ScenarioArgument, overrides: SetOption = None, as_json: JsonOption = False
+) -> None:
+    """Validate a scenario with its files and plugins, and estimate memory and output size."""
+    from sysim.scenario import load_scenario
+
+    loaded = load_scenario(scenario, overrides or ())
+
+    from sysim.engine._assembly import Assembly, Parts
+    from sysim.engine._size import in_units
+
+    with stdout_kept_clean():
+        built = Assembly(loaded, (), None, Parts())
+    for note in built.world.notes:
+        say(f"note: {note}")
+    if as_json:
+        print_json(vars(built.size))
+        return
+    print(f"{loaded.name} is valid.")
+    print_pairs(
+        {
+            "cells": f"{built.size.cells:,}",
+            "users": f"about {built.size.users:,} at a time",
+            "length": f"{loaded.duration_s:g} s, {loaded.ttis(loaded.duration_s):,} TTIs",
+            "policy": built.name,
+            "memory": f"about {in_units(built.size.memory_bytes)}",
+            "output": f"about {in_units(built.size.output_bytes)}",
+        }
+    )

@@ -1,0 +1,70 @@
+"""Arguments and terminal output that several commands share."""
+
+import json
+import os
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, redirect_stdout
+from typing import Annotated, Any
+
+import typer
+
+ScenarioArgument = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A TOML file, or a name from `sysim list`.")
+]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Override a setting. May be repeated."),
+]
+SeedOption = Annotated[int | None, typer.Option(metavar="N", help="Replace the scenario's seed.")]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+
+
+def say(message: str) -> None:
+    """Tell the user something that is not the command's result."""
+    print(message, file=sys.stderr)
+
+
+def print_json(figures: Mapping[str, Any]) -> None:
+    print(json.dumps(figures, allow_nan=False))
+
+
+def print_pairs(pairs: Mapping[str, str]) -> None:
+    width = max(map(len, pairs))
+    for label, text in pairs.items():
+        print(f"  {label:<{width}}  {text}")
+
+
+@contextmanager
+def stdout_kept_clean() -> Iterator[None]:
+    """Send whatever plugins print to stderr, also from C libraries and child processes."""
+    sys.stdout.flush()
+    kept = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(kept, 1)
+        os.close(kept)
+
+
+@contextmanager
+def compilation_announced() -> Iterator[None]:
+    """Say so, once, if Numba has to compile the project's kernels."""
+    from numba.core import event
+
+    class Announcer(event.Listener):
+        said = False
+
+        def on_start(self, started: Any) -> None:
+            if not self.said and started.data["dispatcher"].__module__.startswith("sysim"):
+                self.said = True
+                say("Compiling for this machine: up to half a minute, and cached for later runs.")
+
+        def on_end(self, ended: Any) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Announcer()):
+        yield

@@ -1,0 +1,101 @@
+"""From what a user names to the validated parts of a run."""
+
+import hashlib
+import inspect
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, fields
+from os import PathLike
+from typing import Any, TypeAlias
+
+from sysim._errors import InputError
+from sysim.engine._size import Size, estimate
+from sysim.mac.plugin import Scheduler
+from sysim.mac.scheduling import scheduler_plugin
+from sysim.policy._loading import PolicySpec, make_policy, policy_name
+from sysim.radio.link import RateMap, rate_map
+from sysim.radio.path_loss import PathLoss
+from sysim.results._writer import RunMeta
+from sysim.scenario import Scenario, build_world, fingerprint, load_scenario
+from sysim.users.mobility import Mobility
+
+ScenarioSource: TypeAlias = str | PathLike[str] | Scenario | Mapping[str, Any]
+Overrides: TypeAlias = Mapping[str, Any] | Iterable[str]
+
+_KEYS = {
+    "policy": ("association.policy",),
+    "scheduler": ("scheduler.name",),
+    "mobility": ("mobility.model",),
+    "path_loss": ("macro.path_loss", "pico.path_loss"),
+    "rate_map": ("link.model",),
+}
+
+
+@dataclass(frozen=True)
+class Parts:
+    """Plugin objects that replace what the scenario names."""
+
+    policy: PolicySpec | None = None
+    scheduler: Scheduler | None = None
+    mobility: Mobility | None = None
+    path_loss: PathLoss | None = None
+    rate_map: RateMap | None = None
+
+
+class Assembly:
+    """Reads and checks every input, and refuses a run that cannot fit, before users are drawn."""
+
+    def __init__(
+        self, source: ScenarioSource, overrides: Overrides, seed: int | None, parts: Parts
+    ) -> None:
+        self._objects = {
+            f.name: v for f in fields(parts) if (v := getattr(parts, f.name)) is not None
+        }
+        late: dict[str, Any] = {} if seed is None else {"seed": seed}
+        if isinstance(parts.policy, str):
+            late["association.policy"] = self._objects.pop("policy")
+        scenario = load_scenario(source, overrides)
+        self.scenario = scenario = load_scenario(scenario, late) if late else scenario
+
+        spec = self._objects.get("policy", scenario.association.policy)
+        self.name = policy_name(spec)
+        self.policy = make_policy(spec, scenario.association.options, scenario.seed)
+        self.scheduler = _instance(parts.scheduler, Scheduler) or scheduler_plugin(
+            scenario.scheduler
+        )
+        self.rate_map = _instance(parts.rate_map, RateMap) or rate_map(scenario.link)
+        self.world = build_world(scenario, mobility=parts.mobility, path_loss=parts.path_loss)
+        self.size = estimate(scenario, self.world)
+        self.size.require_memory()
+
+    def meta(self) -> RunMeta:
+        """What the result says of this run, naming the objects that really took part."""
+        stored = self.scenario.model_dump(mode="json")
+        stored["association"]["options"] = self.policy.options.model_dump(mode="json")
+        digest = hashlib.sha256(fingerprint(self.scenario).encode())
+        for part, plugin in self._objects.items():
+            by_tier = plugin if isinstance(plugin, Mapping) else {}
+            for table, name in (key.split(".") for key in _KEYS[part]):
+                if (one := by_tier.get(table) if by_tier else plugin) is None:
+                    continue
+                kind = one if isinstance(one, type) else type(one)
+                stored[table][name] = f"<{kind.__qualname__}, passed from Python>"
+                digest.update(repr((kind.__qualname__, stored[table])).encode())
+                with suppress(OSError, TypeError):
+                    digest.update(inspect.getsource(kind).encode())
+        identity = digest.hexdigest() if self._objects else fingerprint(self.scenario)
+        return RunMeta(stored, self.scenario.seed, identity, self.name, self.world.notes)
+
+
+def check(
+    scenario: ScenarioSource, *, overrides: Overrides = (), policy: PolicySpec | None = None
+) -> Size:
+    """Validate a scenario with its files, plugins and options, and estimate the run's size."""
+    return Assembly(scenario, overrides, None, Parts(policy)).size
+
+
+def _instance(given: Any, base: type) -> Any:
+    plugin = given() if isinstance(given, type) and issubclass(given, base) else given
+    if plugin is not None and not isinstance(plugin, base):
+        raise InputError(f"{given!r:.60} must be a sysim.{base.__name__}.")
+    return plugin

@@ -1,0 +1,67 @@
+"""SimPy in whole TTIs, with a fixed order among the things that happen in one."""
+
+from collections.abc import Callable, Generator
+from enum import IntEnum
+from typing import Any
+
+import simpy
+from simpy.events import EventPriority
+
+
+class Order(IntEnum):
+    """SimPy priorities. Its own are 0, at which a step ends, and 1, for users' processes."""
+
+    RECORDING = -1  # closes the TTI before
+    SCRIPT = 10
+    POPULATION = 11
+    CHANNEL = 12
+    MONITORING = 13
+    TIMERS = 14
+    MEASUREMENT = 15
+    DECISIONS = 16
+    EPOCH = 17
+    ASSOCIATION = 18  # once, whether an epoch or a user's process asked for it
+    PLACEMENT = 19
+    OPENING = 20
+    SCHEDULING = 21
+
+
+class Clock:
+    def __init__(self, tti: int) -> None:
+        self.env = simpy.Environment(initial_time=tti)
+        self._booked: set[tuple[int, Order]] = set()
+
+    @property
+    def now(self) -> int:
+        return int(self.env.now)
+
+    def at(self, tti: int, order: Order) -> simpy.Event:
+        """An event at this place in this TTI: a `Timeout` with a priority."""
+        event = simpy.Event(self.env)
+        event._ok, event._value = True, None
+        self.env.schedule(event, EventPriority(order), tti - self.env.now)
+        return event
+
+    def every(
+        self, period: int, order: Order, action: Callable[[int], None], first: int = 0
+    ) -> None:
+        """Start a process that acts at each multiple of `period`, from `first` or now on."""
+
+        def process(tti: int) -> Generator[simpy.Event, Any, None]:
+            while True:
+                yield self.at(tti, order)
+                action(tti)
+                tti += period
+
+        self.env.process(process(-(-max(first, self.now) // period) * period))
+
+    def call(self, tti: int, order: Order, action: Callable[[int], None]) -> None:
+        """Act once at this place in this TTI, however often that is asked for."""
+
+        def act(event: simpy.Event) -> None:
+            self._booked.discard((tti, order))
+            action(tti)
+
+        if (tti, order) not in self._booked:
+            self._booked.add((tti, order))
+            self.at(tti, order).callbacks.append(act)

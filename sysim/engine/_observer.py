@@ -1,0 +1,51 @@
+"""Building the observation that a policy reads."""
+
+import math
+
+import numpy as np
+
+from sysim._types import TIERS, Ints
+from sysim.engine._system import System
+from sysim.policy import Cells, Observation
+
+
+class Observer:
+    def __init__(self, system: System) -> None:
+        self._system = system
+        self._tier = np.array(TIERS)[system.network.tier]
+
+    def __call__(self, tti: int, rows: Ints) -> Observation:
+        system = self._system
+        network, scenario, load = system.network, system.scenario, system.links.load
+        handover, period_s = scenario.handover, scenario.association.period_s
+        cells = Cells(
+            tier=self._tier,
+            position_m=network.position_m,
+            carrier=network.carrier,
+            bandwidth_hz=network.bandwidth_hz,
+            noise_dbm=network.noise_dbm,
+            backhaul_bps=system.backhaul_bps,
+            available=system.air.available.copy(),
+            load=load,
+            users=system.links.per_cell.copy(),
+        )
+        neighbours, snr = system.measurements.latest(rows)
+        links = system.handovers.destination(rows)
+        return Observation(
+            time_s=float(system.output.seconds(tti)),
+            cells=cells,
+            user_id=system.population.user_id[rows],
+            position_m=system.population.position_m(tti, rows),
+            serving=links[:, 0],
+            links=links,
+            backlog_bits=system.backlog_bits(rows),
+            rate_bps=system.scheduling.average_bps(rows),
+            neighbours=neighbours,
+            snr=snr,
+            far_snr=system.channel.far_snr(rows, load),
+            efficiency=system.rate_map,
+            period_s=math.inf if period_s == "never" else period_s,
+            interruption_s=handover.interruption_s,
+            delay_s=scenario.association.delay_s + handover.preparation_s,
+            failure_sinr_db=handover.qout_db if handover.link_failure else -math.inf,
+        )

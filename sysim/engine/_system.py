@@ -1,0 +1,152 @@
+"""The simulated network: its parts, and what happens to all of them at once."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from sysim._types import Floats, Ints, State
+from sysim.engine._air import Air
+from sysim.engine._output import Output
+from sysim.mac.handover import Handovers
+from sysim.mac.links import Links
+from sysim.mac.measurement import Measurements
+from sysim.mac.plugin import Scheduler
+from sysim.mac.scheduling import FULL_BUFFERS, Scheduling
+from sysim.radio.fading import Fading
+from sysim.radio.link import RateMap
+from sysim.scenario import Scenario, World
+from sysim.users.traffic import Traffic
+
+
+class System:
+    """Everything that has a row per user or per cell. It knows TTI numbers, but not SimPy."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        world: World,
+        scheduler: Scheduler | None,
+        rate_map: RateMap,
+        silence_idle: bool | None,
+        output: Output,
+        wake: Callable[[int], None],
+    ) -> None:
+        self.scenario, self.rate_map, self.output = scenario, rate_map, output
+        self.network, self.channel, self.population = world.network, world.channel, world.population
+        seed, tti_s, network = scenario.seed, scenario.tti_s, world.network
+        finite = scenario.traffic.model != "full-buffer"
+
+        fading = Fading(scenario.fading, seed, network.frequency_hz, network.bandwidth_hz)
+        self.links = Links(self.channel, fading, network.carrier)
+        self.scheduling = Scheduling(
+            scenario.scheduler,
+            scheduler,
+            scenario.link,
+            rate_map,
+            network,
+            self.links,
+            fading,
+            tti_s,
+        )
+        self.air = Air(
+            self.links, self.scheduling, finite if silence_idle is None else silence_idle
+        )
+        available = self.air.available
+        self.handovers = Handovers(
+            scenario.handover, tti_s, self.links, available, output.emit, wake
+        )
+        self.measurements = Measurements(scenario.measurement, seed, self.channel, available)
+        self.traffic = Traffic(scenario.traffic, seed, tti_s, output.emit) if finite else None
+        self.backhaul_bps = network.backhaul_bps.astype(np.float64)
+        self._capacity = 0
+
+    @property
+    def rows(self) -> Ints:
+        """The users present, by rising id."""
+        return self.population.rows
+
+    def arrive(self, tti: int) -> Ints:
+        """Bring in the users who arrive in this TTI. They have no cell yet."""
+        population, scenario = self.population, self.scenario
+        rows = population.arrive(tti)
+        if population.capacity > self._capacity:
+            self._capacity = population.capacity
+            for part in self._parts().values():
+                if hasattr(part, "resize"):
+                    part.resize(self._capacity)
+        if not len(rows):
+            return rows
+        user_id, position_m = population.user_id[rows], population.position_m(tti, rows)
+        self.channel.add(rows, user_id, position_m)
+        self.scheduling.add(rows, tti, self._fading_speed_mps(tti, rows))
+        self.handovers.add(rows, user_id)
+        self.measurements.add(tti, rows, user_id)
+        if self.traffic:
+            steady = scenario.users.arrivals == "poisson" and scenario.mobility.model != "trace"
+            self.traffic.add(tti, rows, user_id, came_earlier=steady and tti == 0)
+        x_m, y_m = position_m.T
+        self.output.emit("arrivals", time_s=tti, user_id=user_id, x_m=x_m, y_m=y_m)
+        return rows
+
+    def release(self, tti: int, rows: Ints, outcome: str) -> None:
+        """End what these users have under way."""
+        self.handovers.remove(tti, rows, outcome)
+        if self.traffic:
+            self.traffic.remove(tti, rows, self.scheduling.users["bits"])
+
+    def update_channel(self, tti: int) -> None:
+        """Move users, refresh their gains, and sum interference where a gain or a load changed."""
+        rows = self.rows
+        loads_changed = self.air.update(tti)
+        if not len(rows):
+            return
+        position_m = self.population.position_m(tti, rows)
+        self.scheduling.set_speed(rows, tti, self._fading_speed_mps(tti, rows))
+        refreshed = self.channel.move(tti, tti * self.scenario.tti_s, rows, position_m)
+        self.links.update(rows if loads_changed else refreshed)
+
+    def schedule(self, first: int, end: int) -> None:
+        """Run the TTIs from `first` up to `end`."""
+        rows, user_id, traffic = self.rows, self.population.user_id, self.traffic
+        batch = self.scheduling.longest_batch
+        for start in range(first, end, batch) if len(rows) else ():
+            count = min(batch, end - start)
+            offered = traffic.offer(start, count, rows) if traffic else FULL_BUFFERS
+            delivered = np.zeros(offered.shape)
+            self.scheduling.run(start, count, rows, user_id, offered, delivered)
+            if traffic:
+                traffic.collect(start, rows, delivered, self.scheduling.users["bits"])
+
+    def switch_cells(self, tti: int, cells: Ints, on: bool) -> None:
+        self.air.switch(tti, cells, on)
+        self.handovers.lose_failed_cells(tti, self.rows)
+        self.links.update(self.rows)
+
+    def set_backhaul(self, cells: Any, backhaul_bps: Any) -> None:
+        self.backhaul_bps = self.backhaul_bps.copy()  # observations keep the old one
+        self.backhaul_bps[cells] = backhaul_bps
+        self.scheduling.cells["backhaul"] = self.backhaul_bps * self.scenario.tti_s
+
+    def backlog_bits(self, rows: Ints) -> Floats:
+        if not self.traffic:
+            return np.full(len(rows), np.inf)
+        return np.maximum(self.traffic.offered_bits(rows) - self.scheduling.users["bits"][rows], 0)
+
+    def state(self) -> State:
+        parts = {name: part.state() for name, part in self._parts().items()}
+        return parts | {"capacity": self._capacity, "backhaul_bps": self.backhaul_bps}
+
+    def restore(self, state: State) -> None:
+        self._capacity, self.backhaul_bps = state["capacity"], state["backhaul_bps"]
+        self.channel.resize(self._capacity)
+        for name, part in self._parts().items():
+            part.restore(state[name])
+
+    def _parts(self) -> dict[str, Any]:
+        names = "population channel links scheduling air handovers measurements traffic".split()  # noqa: SIM905
+        return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
+
+    def _fading_speed_mps(self, tti: int, rows: Ints) -> Floats:
+        least_mps = self.scenario.fading.min_speed_kmh / 3.6
+        return np.maximum(self.population.speed_mps(tti, rows), least_mps)
