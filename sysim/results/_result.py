@@ -35,6 +35,9 @@ def _frame(table: str) -> "cached_property[DataFrame]":
 class Result:
     """A run's tables and summary, as they stood when it was opened. Tables are read on demand."""
 
+    _identity: tuple[int, ...] | None
+    _users: Columns
+
     samples = _frame("samples")
     cell_samples = _frame("cell_samples")
     epochs = _frame("epochs")
@@ -119,7 +122,7 @@ class Result:
             try:
                 if files := files_of(self.path):
                     header, self._pieces = scan(files)
-                    self._identity: tuple[int, ...] | None = _identity(self._pieces)
+                    self._identity = _identity(self._pieces)
                     users = range(0 if header.complete else self._pieces[-1].rows["users"].stop)
                     self._users = _read(self._pieces, "users", list(TABLES["users"]), users)
                     return header

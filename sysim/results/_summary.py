@@ -66,7 +66,7 @@ def quantile(data: Weighted, share: float) -> float:
     def bins(values: Array) -> Array:
         return np.abs(values).view(np.int64) >> 47
 
-    histogram = np.zeros(1 << 16)
+    histogram: Array = np.zeros(1 << 16)
     for values, weights in data():
         histogram += np.bincount(bins(values), weights, len(histogram))
     below = np.cumsum(histogram)
@@ -74,7 +74,8 @@ def quantile(data: Weighted, share: float) -> float:
         return math.nan
     target = share * below[-1] * (1 - 1e-12)
     found = np.searchsorted(below, target)
-    held, mass = np.empty(0), np.empty(0)
+    held: Array = np.empty(0)
+    mass: Array = np.empty(0)
     for values, weights in data():
         inside = bins(values) == found
         held, index = np.unique(np.append(held, values[inside]), return_inverse=True)

@@ -1,0 +1,158 @@
+"""`sysim compare`."""
+
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from sysim.cli._common import (
+    JsonOption,
+    ScenarioArgument,
+    SetOption,
+    print_json,
+    say,
+    stdout_kept_clean,
+)
+
+if TYPE_CHECKING:
+    from sysim.results._comparison import Comparison
+
+
+def compare(
+    scenario: ScenarioArgument,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for everything written.")],
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=V1,V2,...", help="A key and its values. Repeat to cross keys."),
+    ] = None,
+    overrides: SetOption = None,
+    seeds: Annotated[
+        int, typer.Option(metavar="N", help="How many seeds, counting from the scenario's.")
+    ] = 3,
+    baseline: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KEY=VALUE", help="What to take differences from. Default: the first."
+        ),
+    ] = None,
+    metric: Annotated[
+        str | None,
+        typer.Option(
+            metavar="KEY",
+            help="The summary key to rank by. Default: geomean_mbps, or with finite traffic "
+            "perceived_mean_mbps.",
+        ),
+    ] = None,
+    workers: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Local processes. Default: what cores and memory allow."),
+    ] = None,
+    cluster: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Send the runs to this Dask scheduler.")
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Run variants of a scenario in the same worlds, and say which is best.
+
+    Repeat the command to do only the runs that are missing. Exits with 1 if a run failed.
+    """
+    from sysim.study._compare import compare as run_study
+
+    try:
+        with stdout_kept_clean(), _terminate_as_interrupt(), _progress() as progress:
+            comparison = run_study(
+                scenario,
+                vary or [],
+                out,
+                seeds=seeds,
+                overrides=overrides or [],
+                baseline=baseline or [],
+                metric=metric,
+                workers=workers,
+                cluster=cluster,
+                progress=progress,
+            )
+    except KeyboardInterrupt:
+        say("Stopped. Repeat the command to continue from here.")
+        raise typer.Exit(130) from None
+    if as_json:
+        print_json(comparison.as_dict())
+    else:
+        _show(comparison)
+    if failed := len(comparison.failed):
+        total = len(comparison.manifest.runs)
+        say(f"{failed} of {total} runs failed. Repeat the command to retry them.")
+        raise typer.Exit(1)
+
+
+@contextmanager
+def _terminate_as_interrupt() -> Iterator[None]:
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
+@contextmanager
+def _progress() -> Iterator[Callable[[int, int, str], None]]:
+    """A bar on a terminal, and a line for each run in a log."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    console = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
+    bar = Progress(*Progress.get_default_columns()[:3], console=console, transient=True)
+    task, start = bar.add_task("Checking", total=None), []
+
+    def update(done: int, total: int, failure: str) -> None:
+        start.append((time.monotonic(), done))
+        text, (began, before) = f"{done} of {total} runs done", start[0]
+        if before < done < total:
+            left_s = round((time.monotonic() - began) * (total - done) / (done - before))
+            text += f", about {left_s // 60}:{left_s % 60:02} left"
+        if failure:
+            console.print(failure)
+        bar.update(task, description=text, completed=done, total=total)
+        if not console.is_terminal:
+            console.print(text)
+
+    if console.is_terminal:
+        with bar:
+            yield update
+    else:
+        yield update
+
+
+def _show(comparison: "Comparison") -> None:
+    from sysim.results._metrics import number
+    from sysim.results._statistics import Interval
+
+    def cell(found: Interval, signed: bool = False) -> str:
+        spread = "" if found.half_width is None else f" +- {number(found.half_width, digits=2)}"
+        return number(found.mean, signed).replace("\N{EN DASH}", "-") + spread
+
+    metric, manifest = comparison.metric, comparison.manifest
+    others = [key for key in ("p5_mbps", "handovers_per_user_s") if key != metric]
+    rows = [[*comparison.keys, metric, "less baseline", *others]]
+    for variant, values in enumerate(manifest.variants):
+        difference = cell(comparison.difference(variant, metric), signed=True)
+        main, *rest = (cell(comparison.interval(variant, key)) for key in (metric, *others))
+        rows.append([*values, main, difference if variant != manifest.baseline else "", *rest])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        print("  ".join(map(str.ljust, row, widths)).rstrip())
+    print(f"\nMeans over seeds +- 95% intervals. Baseline: {comparison.baseline}.")
+    for world, verdict in comparison.verdicts.items():
+        print(f"{world}. {verdict}")
+    print("Over all variants. " * bool(comparison.verdicts) + comparison.verdict)
+    if comparison.reused:
+        print(f"Reused {comparison.reused} of {len(manifest.runs)} runs.")
+    print(f"Report: {comparison.folder / 'report.html'}")

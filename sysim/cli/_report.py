@@ -1,0 +1,33 @@
+"""`sysim report`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sysim.cli._common import say
+
+
+def report(
+    source: Annotated[
+        Path, typer.Argument(metavar="FILE.h5|DIR", help="A run's result or a comparison's folder.")
+    ],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.html", help="The page. Default: FILE.html or DIR/report.html."),
+    ] = None,
+    animate: Annotated[
+        bool, typer.Option("--animate", help="Add an animation of a run's map.")
+    ] = False,
+) -> None:
+    """Write one self-contained HTML page, and its figures as PNG and PDF."""
+    from sysim.results._report import figures_folder, load_source
+    from sysim.results._report import report as write_report
+
+    loaded = load_source(source)
+    page = write_report(loaded, out, animate=animate)
+    if not loaded.complete:
+        say(f"{source} is incomplete. The report shows the data so far.")
+    print(f"Report: {page}")
+    if figures_folder(page).is_dir():
+        print(f"Figures: {figures_folder(page)}")

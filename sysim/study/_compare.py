@@ -1,0 +1,189 @@
+"""Comparing variants of a scenario over seeds, doing only the runs that are missing."""
+
+import hashlib
+import re
+import shutil
+import warnings
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack, closing, suppress
+from pathlib import Path
+from typing import Any
+
+from sysim._errors import InputError, PluginError
+from sysim._files import Lock, writing
+from sysim._version import __version__
+from sysim.results._comparison import Comparison, label
+from sysim.results._manifest import NAME, RUNS, Manifest, Run
+from sysim.results._result import load_result
+from sysim.scenario import fingerprint, input_files, load_scenario
+from sysim.scenario._overrides import Overrides
+from sysim.study._cluster import connect, run_on_cluster
+from sysim.study._job import Job
+from sysim.study._local import default_workers, run_locally
+from sysim.study._plan import Baseline, Plan, Source, Vary, make_plan
+
+Progress = Callable[[int, int, str], None]
+_OUTPUTS = ("runs.csv", "summary.csv", "report.html")
+
+
+def compare(
+    scenario: Source,
+    vary: Vary,
+    out: str | Path,
+    *,
+    seeds: int | Iterable[int] = 3,
+    overrides: Overrides = (),
+    baseline: Baseline = (),
+    metric: str | None = None,
+    workers: int | None = None,
+    cluster: Any = None,
+    report: bool = True,
+    progress: Progress | None = None,
+) -> Comparison:
+    """Run every combination of the values in `vary` at the same seeds, into the folder `out`.
+
+    `seeds` is a list, or a count that starts from the scenario's seed. `cluster` is a Dask
+    scheduler's address, or a Dask cluster. `progress(done, total, failure)` is called at the start
+    and after each run. A run that fails raises nothing: see `Comparison.failed`.
+    """
+    if workers is not None and cluster is not None:
+        raise InputError("Give --workers or --cluster, not both.")
+    if workers is not None and not (isinstance(workers, int) and workers >= 1):
+        raise InputError(f"--workers {workers}: give a whole number, 1 or more.")
+    plan, folder = make_plan(scenario, vary, overrides, seeds, baseline, metric), Path(out)
+    with writing(folder):
+        _check_folder(folder)
+        manifest, jobs = _survey(plan, folder)
+    waiting: dict[str, list[Run]] = {name: [] for name in jobs}
+    for run in manifest.runs:
+        waiting.get(run.file, []).append(run)
+    run_bytes = _check_runs(plan, manifest, folder)
+    reused = done = sum(run.status == "complete" for run in manifest.runs)
+
+    with ExitStack() as stack:
+        if cluster is not None and jobs:
+            client = stack.enter_context(closing(connect(cluster)))
+            outcomes = run_on_cluster(list(jobs.values()), client)
+        else:
+            outcomes = run_locally(list(jobs.values()), workers or default_workers(run_bytes))
+        with writing(folder):
+            busy = f"Another comparison is writing {folder}. Wait for it, or choose another --out."
+            stack.callback(Lock(folder / ".lock", busy).release)
+            manifest.write(folder)
+            for name in _OUTPUTS:  # they describe the last study, and must not pass for this one's
+                (folder / name).unlink(missing_ok=True)
+        if progress:
+            progress(done, len(manifest.runs), "")
+        warned: set[str] = set()
+        try:
+            with closing(outcomes):
+                for job, outcome in outcomes:
+                    for message in set(outcome.warnings) - warned:
+                        warned.add(message)
+                        warnings.warn(message, stacklevel=2)
+                    for run in waiting[Path(job.out).name]:
+                        run.summary, run.error = outcome.summary, outcome.error
+                        run.status = "failed" if outcome.error else "complete"
+                        done += 1
+                        if progress:
+                            progress(done, len(manifest.runs), _failure(plan, run))
+        finally:
+            manifest.write(folder)
+            comparison = Comparison(folder, manifest, reused)
+            comparison.write_tables()
+        if report:
+            from sysim.results._report import report as write_report
+
+            write_report(comparison)
+    return comparison
+
+
+def _failure(plan: Plan, run: Run) -> str:
+    name = label(plan.keys, plan.variants[run.variant])
+    return f"{name}, seed {run.seed}, failed: {run.error}" if run.error else ""
+
+
+def _check_folder(folder: Path) -> None:
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"--out {folder} is a file. Name a folder for the comparison.")
+    if not (folder / NAME).exists():
+        if taken := [name for name in _OUTPUTS if (folder / name).exists()]:
+            raise InputError(
+                f"{folder} is not a comparison's folder, and holds a {taken[0]} that would be "
+                "overwritten. Choose another --out."
+            )
+        return
+    try:
+        Manifest.read(folder)
+    except InputError as error:
+        raise InputError(f"{error} Or choose another --out.") from None
+
+
+def _survey(plan: Plan, folder: Path) -> tuple[Manifest, dict[str, Job]]:
+    """Every run, with its summary if it is done already, and the jobs for the rest by file name.
+
+    A file's name ends in a digest of all that decides its data. So a changed scenario, input or
+    version gets a new file, and an old result is neither reused nor overwritten.
+    """
+    store = (folder / RUNS).absolute()
+    names = [path.name.removesuffix(".partial") for path in sorted(store.glob("*.h5*"))]
+    stored = {name[-15:-3]: name for name in names if re.fullmatch(r"[\w.+-]+\.h5", name)}
+    runs, jobs = [], {}
+    for seed in plan.seeds:  # seed by seed, so that an interrupted study has whole pairs
+        for variant, values in enumerate(plan.variants):
+            scenario = load_scenario(plan.scenarios[variant], {"seed": seed})
+            identity = fingerprint(scenario)
+            digest = hashlib.sha256(f"{identity} {__version__}".encode()).hexdigest()[:12]
+            name = stored.setdefault(digest, f"{_slug(values)}_seed{seed}_{digest}.h5")
+            runs.append(run := Run(variant=variant, seed=seed, file=name))
+            with suppress(InputError):  # a missing or damaged result is run again
+                result = load_result(store / name)
+                made_by = result.fingerprint, result.sysim_version
+                if result.complete and made_by == (identity, __version__):
+                    run.summary, run.status = result.summary, "complete"
+                    continue
+            settings = scenario.model_dump(mode="json", exclude_unset=True)
+            inputs = {key: str(path) for key, path in input_files(scenario).items()}
+            jobs[name] = Job(settings, identity, __version__, str(store / name), inputs)
+    manifest = Manifest(
+        sysim_version=__version__,
+        scenario=plan.scenarios[plan.baseline].model_dump(mode="json", exclude={"seed"}),
+        keys=plan.keys,
+        variants=plan.variants,
+        baseline=plan.baseline,
+        metric=plan.metric,
+        runs=sorted(runs, key=lambda run: run.variant),
+    )
+    return manifest, jobs
+
+
+def _slug(values: list[str]) -> str:
+    words = [re.sub(r"[^A-Za-z0-9.-]+", "-", re.split(r"[/\\]", value)[-1]) for value in values]
+    return "_".join(word[:30] for word in words)[:80].strip("-._") or "run"
+
+
+def _check_runs(plan: Plan, manifest: Manifest, folder: Path) -> float:
+    """Validate each variant that has runs to do, and return the most memory that one needs."""
+    from sysim.engine import check
+
+    missing: dict[int, list[int]] = {}
+    for run in manifest.runs:
+        if run.status == "missing":
+            missing.setdefault(run.variant, []).append(run.seed)
+    run_bytes = output_bytes = 0.0
+    for variant, seeds in missing.items():
+        try:
+            estimate = check(load_scenario(plan.scenarios[variant], {"seed": seeds[0]}))
+        except (InputError, PluginError) as error:
+            raise type(error)(f"{label(plan.keys, plan.variants[variant])}: {error}") from None
+        run_bytes = max(run_bytes, estimate.memory_bytes)
+        output_bytes += estimate.output_bytes * len(seeds)
+    with writing(folder):
+        existing = next(path for path in (folder / RUNS / "x").absolute().parents if path.exists())
+        free_bytes = shutil.disk_usage(existing).free
+    if output_bytes > free_bytes:
+        raise InputError(
+            f"The study would write about {output_bytes / 1e9:,.1f} GB, and {existing} has "
+            f"{free_bytes / 1e9:,.1f} GB free. Lengthen output.interval_s, or choose another --out."
+        )
+    return run_bytes

@@ -1,0 +1,72 @@
+"""A worker process: it reads jobs from stdin and writes outcomes to stdout, as lines of JSON."""
+
+import json
+import os
+import sys
+import threading
+import traceback
+import warnings
+from dataclasses import asdict, replace
+from queue import SimpleQueue
+from typing import BinaryIO
+
+from sysim._errors import InputError, PluginError
+from sysim._version import __version__
+from sysim.study._job import Job, Outcome
+
+
+def perform(job: Job) -> Outcome:
+    """Run a job, continuing from its checkpoint if it was interrupted."""
+    with warnings.catch_warnings(record=True) as caught:
+        try:
+            outcome = Outcome(summary=_run(job))
+        except (InputError, PluginError) as error:
+            outcome = Outcome(error=str(error))
+        except Exception:
+            outcome = Outcome(error=traceback.format_exc())
+    return replace(outcome, warnings=[str(warning.message) for warning in caught])
+
+
+def _run(job: Job) -> dict[str, float | None]:
+    import sysim
+    from sysim.scenario import fingerprint, load_scenario
+
+    if job.sysim_version != __version__:
+        raise InputError(
+            f"The worker has sysim {__version__} and the study {job.sysim_version}. "
+            "Install the same version on every machine."
+        )
+    scenario = load_scenario(job.scenario)
+    if fingerprint(scenario) != job.fingerprint:
+        raise InputError(
+            "An input file or a plugin's source is not as it was when the study began. Install the "
+            "same plugins on every worker, and repeat the command."
+        )
+    return sysim.run(scenario, job.out, resume=True, force=True).summary
+
+
+def _listen(requests: BinaryIO, jobs: SimpleQueue[Job]) -> None:
+    for line in requests:
+        jobs.put(Job(**json.loads(line)))
+    # The study has ended or died. A result survives this, and its lock is freed at once.
+    os._exit(0)
+
+
+def main() -> None:
+    # Keep both pipes from plugins: what they print goes to stderr, and they read nothing.
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "w")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    jobs: SimpleQueue[Job] = SimpleQueue()
+    threading.Thread(target=_listen, args=(requests, jobs), daemon=True).start()
+    try:
+        while True:
+            outcome = perform(jobs.get())
+            sys.stdout.flush()
+            print(json.dumps(asdict(outcome)), file=replies, flush=True)
+    except (KeyboardInterrupt, BrokenPipeError):
+        os._exit(1)
+
+
+if __name__ == "__main__":
+    main()
