@@ -12,8 +12,11 @@ if TYPE_CHECKING:
     from sysim.policy import Cells, Decision, Observation, Options, Policy
     from sysim.radio.link import RateMap
     from sysim.radio.path_loss import Links, PathLoss
+    from sysim.results._comparison import Comparison, load_comparison
+    from sysim.results._report import report
     from sysim.results._result import Result, load_result
     from sysim.scenario import Scenario, load_scenario
+    from sysim.study._compare import compare
     from sysim.users.mobility import Mobility
 
 # Names load on first use, so that `sysim --help` does not wait for NumPy and Numba.
@@ -24,13 +27,17 @@ _HOMES = {
     "sysim.policy": ("Cells", "Decision", "Observation", "Options", "Policy"),
     "sysim.radio.link": ("RateMap",),
     "sysim.radio.path_loss": ("Links", "PathLoss"),
+    "sysim.results._comparison": ("Comparison", "load_comparison"),
+    "sysim.results._report": ("report",),
     "sysim.results._result": ("Result", "load_result"),
     "sysim.scenario": ("Scenario", "load_scenario"),
+    "sysim.study._compare": ("compare",),
     "sysim.users.mobility": ("Mobility",),
 }
 
 __all__ = [
     "Cells",
+    "Comparison",
     "Decision",
     "InputError",
     "Links",
@@ -49,8 +56,11 @@ __all__ = [
     "Tti",
     "__version__",
     "check",
+    "compare",
+    "load_comparison",
     "load_result",
     "load_scenario",
+    "report",
     "run",
 ]
 

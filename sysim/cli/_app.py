@@ -10,8 +10,10 @@ import typer
 from sysim._errors import InputError, PluginError
 from sysim._version import __version__
 from sysim.cli._check import check
+from sysim.cli._compare import compare
 from sysim.cli._list import list_all
 from sysim.cli._new import new
+from sysim.cli._report import report
 from sysim.cli._run import run
 
 app = typer.Typer(
@@ -21,7 +23,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (run, check, new):
+for _command in (run, compare, report, check, new):
     app.command()(_command)
 app.command("list")(list_all)
 
