@@ -92,13 +92,18 @@ def make_tiles(xy: Floats, region: Region, leaves: int) -> tuple[Tiles, Floats, 
 
     tree = KDTree(region.images(xy).reshape(-1, 2))
     low, high = np.reshape(region.bounds_m, (2, 2))
-    half_m = (high - low).max() * (0.5 if region.wraps else 4)
+    # The root is a power of two larger than the largest tile that suits most cells.
+    reach_m = np.percentile(tree.query(xy[:: len(xy) // 64], k=[leaves * LEAF])[0], 10)
+    half_m = max(0.95 * _TILE_SIZE * reach_m, _SMALLEST_TILE_M) / np.sqrt(2)
+    half_m *= 2 ** np.ceil(np.log2((high - low).max() * (0.5 if region.wraps else 4) / half_m))
     level = ((low + high) / 2)[None]
     quarters = np.array([[-1, -1], [1, -1], [-1, 1], [1, 1]])
     centres, splits = [], []
     while len(level):
         reach_m = tree.query(region.wrap(level), k=[leaves * LEAF])[0][:, 0]
         split = half_m * np.sqrt(2) > np.maximum(_TILE_SIZE * reach_m, _SMALLEST_TILE_M)
+        if region.wraps:  # no wrapped point lies outside the bounds
+            split &= ((level + half_m > low) & (level - half_m < high)).all(axis=1)
         centres.append(level)
         splits.append(split)
         half_m /= 2

@@ -21,6 +21,7 @@ from sysim.radio.region import Region
 _SPACINGS = np.array([0.125, 0.4, 1.1, 2.6])
 _SHARES = np.array([0.098, 0.186, 0.362, 0.354])
 _LEVELS = len(_SPACINGS)
+_CORNERS = 3 * _LEVELS
 _STRETCHES = 1 << 14
 
 
@@ -81,43 +82,37 @@ def _evaluate(
     correlation: float,
     values: Floats,
 ) -> None:
-    start = np.empty(3 * _LEVELS, dtype=np.int64)
-    weight = np.empty(3 * _LEVELS, dtype=np.float32)
+    start = np.empty(_CORNERS, dtype=np.uint64)
+    weight = np.empty(_CORNERS, dtype=np.float32)
     own = np.float32(math.sqrt(1 - correlation))
     for user in range(len(xy)):
         _corners(xy[user, 0], xy[user, 1], lattices, key, start, weight)
         common = np.float32(0)
-        for corner in range(3 * _LEVELS):
+        for corner in range(_CORNERS):
             common += weight[corner] * pool[start[corner]]
         common *= np.float32(math.sqrt(correlation))
-        row, sites, begin = values[user], site[tile[user]], 0
-        for end in runs[tile[user]]:
+        for column in range(values.shape[1]):
+            values[user, column] = common
+        at, begin = tile[user], 0
+        for run in range(runs.shape[1]):
+            end = runs[at, run]
             if end == 0:
                 break
-            first, count = sites[begin], sites[end - 1] - sites[begin] + 1
-            _blend(pool[first:], start, weight, own, common, row[begin : begin + count])
+            first, count = site[at, begin], site[at, end - 1] - site[at, begin] + 1
+            for k in range(0, _CORNERS, 3):
+                # Unsigned indices need no test for negative values, so the loop vectorises.
+                to, skip = np.uint64(begin), np.uint64(first)
+                p, q, r = start[k] + skip, start[k + 1] + skip, start[k + 2] + skip
+                a, b, c = own * weight[k], own * weight[k + 1], own * weight[k + 2]
+                for i in range(np.uint64(count)):
+                    values[user, to + i] += a * pool[p + i] + b * pool[q + i] + c * pool[r + i]
             if count < end - begin:  # sectors: hand each its site's value, last first
                 for column in range(end - 1, begin, -1):
-                    row[column] = row[begin + sites[column] - first]
+                    values[user, column] = values[user, begin + site[at, column] - first]
             begin = end
-        for column in range(begin, len(row)):
-            row[column] = common
 
 
-@kernel(fastmath={"contract"})
-def _blend(
-    pool: Floats, start: Ints, weight: Floats, own: float, common: float, out: Floats
-) -> None:
-    for index in range(len(out)):
-        out[index] = common
-    for corner in range(0, 3 * _LEVELS, 3):
-        a, b, c = pool[start[corner] :], pool[start[corner + 1] :], pool[start[corner + 2] :]
-        wa, wb, wc = own * weight[corner], own * weight[corner + 1], own * weight[corner + 2]
-        for index in range(len(out)):
-            out[index] += wa * a[index] + wb * b[index] + wc * c[index]
-
-
-@kernel()
+@kernel(forceinline=True)
 def _corners(x: float, y: float, lattices: Floats, key: int, start: Ints, weight: Floats) -> None:
     """Where in the pool the corners of each lattice's triangle round (x, y) begin, and weights."""
     for level in range(_LEVELS):
@@ -139,7 +134,7 @@ def _corners(x: float, y: float, lattices: Floats, key: int, start: Ints, weight
         weight[at], weight[at + 1], weight[at + 2] = a * scale, b * scale, c * scale
 
 
-@kernel()
+@kernel(forceinline=True)
 def _stretch(key: int, level: int, i: float, j: float, repeat: float) -> int:
     """A node's place in the pool (SplitMix64's mixer). No two lattices share a place."""
     if repeat > 0:
@@ -148,4 +143,4 @@ def _stretch(key: int, level: int, i: float, j: float, repeat: float) -> int:
     bits = np.uint64(key) + np.uint64(node) * np.uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return np.int64(bits >> np.uint64(32)) % _STRETCHES * _LEVELS + level  # type: ignore[return-value]
+    return (np.int64(bits) & _STRETCHES - 1) * _LEVELS + level  # type: ignore[return-value]

@@ -73,7 +73,7 @@ def pattern_db(
     return gain_db
 
 
-@kernel(fastmath={"contract"})
+@kernel(fastmath={"contract", "nnan"})
 def _measure(
     xy: Floats,
     tile: Ints,
@@ -102,7 +102,7 @@ def _measure(
                 east_m[user, column], north_m[user, column] = dx, dy
 
 
-@kernel(fastmath={"contract"}, forceinline=True)
+@kernel(fastmath={"contract", "nnan"}, forceinline=True)
 def _shortest(
     dx: float, dy: float, ax: float, ay: float, bx: float, by: float, scale: float
 ) -> tuple[float, float]:
@@ -144,7 +144,7 @@ def _element(
             gain_db[user, column] = -loss_db if boresight == boresight else _F(0)
 
 
-@kernel(fastmath={"contract"}, forceinline=True)
+@kernel(fastmath={"contract", "nnan"}, forceinline=True)
 def _angle_deg(y: float, x: float) -> float:
     """atan2 in degrees, to 1e-3, by a polynomial that vectorises (Abramowitz and Stegun 4.4.47)."""
     t = min(abs(x), abs(y)) / max(max(abs(x), abs(y)), _F(1e-20))

@@ -28,6 +28,15 @@ class Buildings:
 
     def __init__(self, radio: RadioSettings, seed: int) -> None:
         self._radio, self._key = radio, stream_key(seed, "buildings")
+        self.deepest_m = radio.indoor_depth_m if radio.indoor_share else 0.0
+
+    def depth_m(self, user_id: Ints) -> Floats | float:
+        """Distance from the outer wall: the lesser of two uniform draws, and 0 only outdoors."""
+        if self._radio.indoor_share == 0:
+            return 0.0
+        inside, *depths = uniform(self._key, user_id, np.arange(3)[:, None])
+        depth_m = np.maximum(self.deepest_m * np.minimum(*depths), 1e-6)
+        return depth_m * (inside < self._radio.indoor_share)
 
     def draw(
         self, user_id: Ints, frequency_hz: list[float], outdoor_db: list[float]
@@ -36,11 +45,11 @@ class Buildings:
         radio, elsewhere_db = self._radio, np.array(outdoor_db)[:, None]
         if radio.indoor_share == 0:
             return radio.user_height_m, 0.0, elsewhere_db
-        inside, kind, size, level, *depths = uniform(self._key, user_id, np.arange(6)[:, None])
-        indoors, high_loss = inside < radio.indoor_share, kind < radio.high_loss_share
+        depth_m = np.asarray(self.depth_m(user_id))
+        kind, size, level = uniform(self._key, user_id, np.arange(3, 6)[:, None])
+        indoors, high_loss = depth_m > 0, kind < radio.high_loss_share
         floors = radio.min_floors + np.floor(size * (radio.max_floors - radio.min_floors + 1))
         height_m = radio.user_height_m + indoors * _FLOOR_M * np.floor(level * floors)
-        depth_m = indoors * np.maximum(radio.indoor_depth_m * np.minimum(*depths), 1e-6)
         wall_db = np.array([wall_loss_db(hz) for hz in frequency_hz])[:, high_loss.astype(int)]
         spread_db = np.where(high_loss, 6.5, 4.4) * normal(self._key, user_id, 6)
         loss_db = np.where(indoors, wall_db + 0.5 * depth_m + spread_db, elsewhere_db)

@@ -8,6 +8,7 @@ import numpy as np
 
 from sysim._random import stream_key, uniform
 from sysim._types import MACRO, Floats
+from sysim.radio._decibels import log_line
 from sysim.radio.path_loss import LineOfSightPathLoss, Links, PathLoss
 
 NAMES = ("paper", "36.814-1", "36.814-2", "uma", "umi", "rma", "free-space")
@@ -42,9 +43,8 @@ def _log10(x: Floats) -> Floats:
 
 
 def _line(at_1_km_db: float, slope_db: float, distance_m: Floats) -> Floats:
-    loss_db = np.log(distance_m)
-    loss_db *= slope_db * math.log10(math.e)
-    loss_db += at_1_km_db - 3 * slope_db
+    loss_db = np.empty_like(distance_m)
+    log_line(at_1_km_db - 3 * slope_db, slope_db, distance_m, loss_db)
     return loss_db
 
 

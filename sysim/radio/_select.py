@@ -90,7 +90,7 @@ def _pack(bits: Ints, halves: Ints) -> None:
 
 @kernel(forceinline=True)
 def _collect(values: Ints, level: np.int32, tier: int, found: Ints, count: np.int64) -> np.int64:
-    """Append a key for each value at the level: its bits, then tier and column, which break ties."""
+    """Append a key for each value at the level: its bits, then its tier and column for ties."""
     first = count
     for column in range(len(values)):
         found[np.uint64(count)] = column
@@ -117,20 +117,14 @@ def add_rest(
     rest: Ints, rows: Ints, tile: Ints, index: Ints, load: Floats, carrier: int, total: Floats
 ) -> None:
     """Add each row's unlisted links of one tier, weighted by their loads, to `total`."""
-    # Users are chained tile by tile, so that each tile's loads are gathered once.
-    head = np.full(len(index), -1)
-    following = np.empty(len(rows), dtype=np.int64)
-    for user in range(len(rows) - 1, -1, -1):
-        following[user], head[tile[rows[user]]] = head[tile[rows[user]]], user
-    weight = np.empty(rest.shape[1], dtype=np.float32)
-    for at in range(len(index)):
-        user = head[at]
-        if user >= 0:
-            for column in range(len(weight)):
-                weight[column] = load[np.uint32(index[at, column])]
-        while user >= 0:
-            row, value = rows[user], np.float32(0)
-            for column in range(len(weight)):
-                value += bits_float(np.int32(rest[row, column] << 16)) * weight[column]
-            total[user, carrier] += value
-            user = following[user]
+    weight = np.empty(index.shape, dtype=np.float32)
+    gathered = np.zeros(len(index), dtype=np.bool_)
+    for user, row in enumerate(rows):
+        at, value = tile[row], np.float32(0)
+        if not gathered[at]:
+            gathered[at] = True
+            for column in range(index.shape[1]):
+                weight[at, column] = load[np.uint32(index[at, column])]
+        for column in range(index.shape[1]):
+            value += bits_float(np.int32(rest[row, column] << 16)) * weight[at, column]
+        total[user, carrier] += value

@@ -9,6 +9,7 @@ from sysim._errors import InputError, ModelRangeWarning, PluginError
 from sysim._plugins import blame, load_class
 from sysim._types import TIERS, Bools, Floats, Ints
 from sysim.radio import _models
+from sysim.radio._decibels import to_snr
 from sysim.radio._field import Field
 from sysim.radio._geometry import ground_distances, pattern_db
 from sysim.radio._sources import Sources, Users
@@ -18,6 +19,7 @@ from sysim.radio.path_loss import LineOfSightPathLoss, Links, PathLoss
 from sysim.radio.settings import RadioSettings, TierSettings
 
 _NEPERS_PER_DB = math.log(10) / 10
+_NO_SHADOWING = np.empty((0, 0), dtype=np.float32)
 _RANGED = ("frequency_hz", "distance_2d_m", "distance_3d_m", "cell_height_m", "user_height_m")
 
 
@@ -66,22 +68,23 @@ class Tier:
         if self._unwarned:
             self._check_ranges(links)
         loss_db, spread_db = self._loss_and_spread_db(links)
+        shadow = _NO_SHADOWING
         if self._spread_db:
             shadow = self._shadowing.at(xy, sources, tile)
             if shadow.shape[1] > sources.exact:  # a group has its lognormal's mean
                 own = 1 - self._settings.shadowing_site_correlation
-                far_db = np.broadcast_to(spread_db, shadow.shape)[:, sources.exact :]
+                far_db = (
+                    spread_db if isinstance(spread_db, float) else spread_db[:, sources.exact :]
+                )
                 shadow[:, sources.exact :] -= own * _NEPERS_PER_DB / 2 * far_db
-            shadow *= spread_db
-            loss_db += shadow
+        if not isinstance(spread_db, float):
+            shadow, spread_db = shadow * spread_db, 1.0
         if sources.directional:
             slope = (sources.height_m[tile] - users.height_m[:, None]) / distance_m
             azimuth_deg = sources.azimuth_deg[tile]
             loss_db -= pattern_db(self._settings.antenna, *offset_m, slope, azimuth_deg)
-        loss_db -= sources.budget_db if len(sources.index) == 1 else sources.budget_db[tile]
-        loss_db += users.loss_db[self._tier, :, None]
-        loss_db *= -_NEPERS_PER_DB
-        return np.exp(loss_db, out=loss_db)
+        to_snr(sources.budget_db, tile, shadow, spread_db, users.loss_db[self._tier], loss_db)
+        return loss_db
 
     def in_sight(self, links: Links) -> Bools:
         """Line of sight holds where the place's normal field is below its chance's quantile."""
@@ -101,7 +104,7 @@ class Tier:
             return loss_db, self._spread_db
         in_sight = self.in_sight(links)
         loss_db = np.where(in_sight, *model.both_db(links))
-        if self._settings.shadowing_db is not None:
+        if self._settings.shadowing_db is not None or not self._spread_db:
             return loss_db, self._spread_db
         spread_db = np.where(in_sight, model.los_shadowing_db(links), np.float32(self._spread_db))
         if model.indoor_shadowing_db is not None:

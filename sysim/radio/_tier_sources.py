@@ -51,7 +51,9 @@ class TierSources:
         )
 
     def tile_of(self, xy: Floats) -> Ints:
-        return self._tiles.find(xy) if self._tiles else np.zeros(len(xy), dtype=np.int64)
+        if self._tiles is None:
+            return np.zeros(len(xy), dtype=np.int64)
+        return self._tiles.find(self._network.region.wrap(xy))
 
     def loads(self, load: Floats) -> Floats:
         """The cells' loads, followed by each group's mean."""

@@ -11,7 +11,6 @@ from sysim._errors import InputError, suggest
 from sysim._jit import kernel
 from sysim._plugins import blame
 from sysim._types import TIERS, Array, Floats, Ints
-from sysim.radio._indoor import Buildings
 from sysim.radio._select import WEAKEST_SNR, add_rest, split
 from sysim.radio._sources import Users
 from sysim.radio._tier import Tier
@@ -46,7 +45,6 @@ class Channel:
     ) -> None:
         self.network, self._settings = network, settings
         self.carriers = int(network.carrier.max()) + 1
-        self._buildings = Buildings(radio, seed)
         self._tiers = tuple(
             Tier(network, index, radio, tier, seed, model)
             for index, (tier, model) in enumerate(
@@ -95,7 +93,7 @@ class Channel:
         """Give rows to new users."""
         rows = _rows(rows)
         self._user_id[rows], self._xy[rows] = user_id, xy
-        height_m, depth_m, loss_db = self._buildings.draw(
+        height_m, depth_m, loss_db = self.network.buildings.draw(
             self._user_id[rows],
             [tier.frequency_hz for tier in self._tiers],
             [tier.penetration_loss_db for tier in self._tiers],
@@ -170,7 +168,7 @@ class Channel:
         self.add(rows, state["user_id"][rows], state["xy"][rows])
 
     def _users(self, rows: Ints) -> Users:
-        around, xy = self._surroundings.take(rows, axis=0).T, self._xy.take(rows, axis=0)
+        around, xy = self._surroundings.take(rows, axis=0).T.copy(), self._xy.take(rows, axis=0)
         return Users(self._user_id[rows], xy, around[0], around[1], around[2:])
 
     def _refresh(self, rows: Ints) -> None:

@@ -12,6 +12,7 @@ from sysim._jit import kernel
 from sysim._random import generator
 from sysim._types import MACRO, PICO, Bools, Floats, Ints
 from sysim.radio._drop import drop_picos
+from sysim.radio._indoor import Buildings
 from sysim.radio.region import Hexagons, Rectangle, Region
 from sysim.radio.settings import (
     MAX_CELLS,
@@ -53,6 +54,7 @@ class Network(Sites):
     noise_dbm: Floats
     min_user_distance_m: Floats
     region: Region
+    buildings: Buildings
 
     def __len__(self) -> int:
         return len(self.tier)
@@ -62,13 +64,20 @@ class Network(Sites):
         """What `users.per_macro` multiplies: at least 1."""
         return max(int(np.count_nonzero(self.tier == MACRO)), 1)
 
-    def clear_of_cells(self, xy: ArrayLike) -> Bools:
-        """Whether a user at each of the points (n, 2) keeps its minimum distance to every cell."""
+    def clear_of_cells(self, xy: ArrayLike, user_id: ArrayLike | None = None) -> Bools:
+        """Whether a user at each of the points (n, 2) keeps its minimum distance to every cell.
+
+        Given the users' ids, the distance of one who is indoors counts to its building's wall.
+        """
         points = np.array(self.region.wrap(xy), order="C").reshape(-1, 2)
+        depth_m = np.zeros(len(points))
+        if user_id is not None:
+            depth_m += self.buildings.depth_m(np.asarray(user_id))
         x, y, radius = self._discs
         clear = np.ones(len(points), dtype=np.bool_)
-        reach = self.min_user_distance_m.max()
-        _outside(points, np.searchsorted(x, points[:, 0] - reach), x, y, radius, reach, clear)
+        reach = self.min_user_distance_m.max() + depth_m.max(initial=0)
+        first = np.searchsorted(x, points[:, 0] - reach)
+        _outside(points, depth_m, first, x, y, radius, reach, clear)
         return clear
 
     @cached_property
@@ -77,21 +86,29 @@ class Network(Sites):
         copies = self.region.images(self.position_m)
         radius = np.tile(self.min_user_distance_m, len(copies))
         xy, bounds = copies.reshape(-1, 2), self.region.bounds_m
-        near = (xy + radius[:, None] >= bounds[:2]) & (xy - radius[:, None] <= bounds[2:])
-        x, y, radius = np.unique(np.column_stack([xy, radius])[near.all(axis=1)], axis=0).T.copy()
+        reach = radius[:, None] + self.buildings.deepest_m
+        near = ((xy + reach >= bounds[:2]) & (xy - reach <= bounds[2:])).all(axis=1)
+        x, y, radius = np.unique(np.column_stack([xy, radius])[near], axis=0).T.copy()
         return x, y, radius
 
 
 @kernel()
 def _outside(
-    xy: Floats, first: Ints, x: Floats, y: Floats, radius: Floats, reach: float, clear: Bools
+    xy: Floats,
+    depth_m: Floats,
+    first: Ints,
+    x: Floats,
+    y: Floats,
+    radius: Floats,
+    reach: float,
+    clear: Bools,
 ) -> None:
     for row in range(len(xy)):
         for disc in range(first[row], len(x)):
             dx, dy = x[disc] - xy[row, 0], y[disc] - xy[row, 1]
             if dx > reach:
                 break
-            if dx * dx + dy * dy < radius[disc] * radius[disc]:
+            if dx * dx + dy * dy < (radius[disc] + depth_m[row]) ** 2:
                 clear[row] = False
                 break
 
@@ -142,6 +159,7 @@ def build_network(
         noise_dbm=THERMAL_NOISE_DBM_PER_HZ + 10 * np.log10(bandwidth_hz) + radio.noise_figure_db,
         min_user_distance_m=by_tier([t.min_user_distance_m for t in tiers]),
         region=region,
+        buildings=Buildings(radio, seed),
     )
 
 
