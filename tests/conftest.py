@@ -21,3 +21,8 @@ def shared():
     if not (folder / "reference").is_dir():
         pytest.skip("needs third-party reference data in ../shared")
     return folder
+
+
+@pytest.fixture(scope="session")
+def examples():
+    return Path(__file__).resolve().parents[1] / "examples"

@@ -102,7 +102,7 @@ def _figures(summary: Mapping[str, Any]) -> dict[str, str]:
 
 
 def _run_until_signalled(run: Callable[..., Any], show: Callable[[float], None]) -> Any:
-    """Ctrl-C and SIGTERM stop the run between TTIs, where it can be saved. A second does not wait."""
+    """Ctrl-C and SIGTERM stop the run between TTIs, to be saved. A second one does not wait."""
     received: list[int] = []
 
     def receive(number: int, frame: object) -> None:

@@ -153,7 +153,7 @@ def _weights(cell: Ints, share: Floats) -> Floats:
 
 
 def _equal_share_utility(obs: Observation, decision: Checked, floor_bps: float) -> float:
-    """The sum of log rates if each cell split its band and backhaul equally, at the present loads."""
+    """The sum of log rates if cells split band and backhaul equally, at the present loads."""
     cells = obs.cells
     first = np.where(decision.cell[:, 0] >= 0, decision.cell[:, 0], obs.serving)
     linked = np.column_stack([first, decision.cell[:, 1:]])

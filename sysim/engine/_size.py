@@ -29,6 +29,7 @@ class Size:
 
     cells: int
     users: int
+    peak_users: int
     memory_bytes: int
     output_bytes: int
 
@@ -84,6 +85,7 @@ def estimate(scenario: Scenario, world: World) -> Size:
     return Size(
         cells=cells,
         users=round(population.mean_users),
+        peak_users=round(population.peak_users),
         memory_bytes=round(_BASE_BYTES + population.peak_users * per_user),
         output_bytes=round(sum(count * _row_bytes(table) for table, count in rows.items())),
     )

@@ -46,7 +46,7 @@ class Handovers:
         emit: Callable[..., None],
         wake: Callable[[int], None],
     ) -> None:
-        """`emit(table, **columns)` takes rows, with times in TTIs; `wake(tti)` asks for `expire`."""
+        """`emit(table, **columns)` takes rows, timed in TTIs; `wake(tti)` asks for `expire`."""
         self._links, self._available, self._emit, self._wake = links, available, emit, wake
         self._preparation = round(settings.preparation_s / tti_s)
         self._interruption = round(settings.interruption_s / tti_s)

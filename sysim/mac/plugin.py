@@ -28,5 +28,5 @@ class Scheduler:
     """Ranks links in every TTI. The engine enforces queues, load limits and backhaul."""
 
     def priority(self, tti: Tti) -> ArrayLike:
-        """(links, subbands) or (links,). A subband goes to its cell's highest; 0 is never served."""
+        """(links, subbands) or (links,). A cell's highest gets the subband; 0 never does."""
         raise NotImplementedError("a scheduler must define priority(self, tti)")

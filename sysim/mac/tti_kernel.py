@@ -321,7 +321,7 @@ def _run_plain_cell(
     reported: Floats,
     work: Array,
 ) -> None:
-    """The common case, three times as fast: proportional fair with nothing but the band to limit it."""
+    """The common case, made faster: proportional fair with nothing but the band to limit it."""
     size, forgetting = len(listed), rules.forgetting
     for k in range(size):
         link, bid = links[listed[k].row, 0], work[k]

@@ -1,0 +1,99 @@
+"""The compiled engine against a slow TTI loop written straight from the model."""
+
+import numpy as np
+import pytest
+from rigs import dotted, run, user_rates_bps
+from scipy.optimize import linprog
+
+import sysim
+from sysim.radio.fading import Fading
+from sysim.scenario import build_world
+
+TTIS, SPEED_KMH, SUBBAND_BITS = 150, 30, 1e4
+
+
+class Limited(sysim.Policy):
+    def associate(self, obs):
+        return sysim.Decision(obs.neighbours[:, 0], load_limit=limits(len(obs.cells)))
+
+
+def limits(cells):
+    return np.linspace(0.3, 1, cells)
+
+
+def allocate(name, tti, bits, average, backhaul_bits):
+    """(users, subbands) shares of one cell, given the bits that each whole subband would carry."""
+    users, subbands = bits.shape
+    if name == "round-robin":
+        return np.eye(users)[:, (tti + np.arange(subbands)) % users]
+    merit = bits if name == "max-rate" else bits / average[:, None]
+    greedy = np.eye(users)[:, merit.argmax(axis=0)]
+    if (greedy * bits).sum() <= backhaul_bits:
+        return greedy
+    rows = np.vstack([np.tile(np.eye(subbands), users), bits.ravel() / backhaul_bits])
+    return linprog(-merit.ravel(), rows, np.ones(subbands + 1)).x.reshape(bits.shape)
+
+
+def plain_loop(scenario):
+    world = build_world(scenario)
+    network, population, channel = world.network, world.population, world.channel
+    rows = population.arrive(0)
+    channel.resize(population.capacity)
+    channel.add(rows, population.user_id[rows], population.position_m(0, rows))
+    snr = channel.all_snr(rows).astype(float)
+    serving, subbands = snr.argmax(axis=1), scenario.fading.subbands
+    signal, limit = snr.max(axis=1), limits(len(network))
+    fading = Fading(scenario.fading, scenario.seed, network.frequency_hz, network.bandwidth_hz)
+    power = np.empty((fading.rows, subbands))
+    fading.write_power(power)
+    start = fading.start(population.user_id[rows], serving)
+    samples_per_tti = SPEED_KMH / 3600 * 2.1e9 / 299_792_458 * 32
+
+    load = limit * np.isin(np.arange(len(network)), serving)
+    used, total, average = np.zeros(len(network)), np.zeros(len(rows)), np.zeros(len(rows))
+    for tti in range(TTIS):
+        if tti and tti % 10 == 0:
+            load, used = used / 10, 0 * used
+        sinr = signal / (1 + snr @ load - signal * load[serving])
+        faded = sinr[:, None] * power[(start + tti * samples_per_tti).astype(int) % len(power)]
+        efficiency = np.minimum(np.log2(1 + faded / 10**0.3), scenario.link.max_efficiency)
+        for cell in np.unique(serving):
+            own, backhaul_bits = serving == cell, network.backhaul_bps[cell] / 1000
+            bits = efficiency[own] * limit[cell] * SUBBAND_BITS / subbands
+            if tti == 0:
+                average[own] = np.minimum(bits.sum(axis=1), backhaul_bits) / own.sum()
+            share = allocate(scenario.scheduler.name, tti, bits, average[own], backhaul_bits)
+            sent = (share * bits).sum(axis=1)
+            total[own] += sent
+            average[own] += (sent - average[own]) / 100
+            used[cell] += limit[cell] * share.sum() / subbands
+    return total / (TTIS / 1000)
+
+
+def network(**settings):
+    common = {
+        "duration_s": TTIS / 1000,
+        "layout.rings": 0,
+        "users.arrivals": "none",
+        "users.per_macro": 8,
+        "mobility.model": "static",
+        "fading.min_speed_kmh": SPEED_KMH,
+        "link.max_efficiency": 20,  # no ties, which rounding would break either way
+    }
+    return sysim.load_scenario("small", common | dotted(settings))
+
+
+@pytest.mark.parametrize("subbands", [9, 20])
+@pytest.mark.parametrize("name", ["proportional-fair", "round-robin", "max-rate"])
+def test_the_fast_loop_agrees_with_a_plain_one(tmp_path, name, subbands):
+    scenario = network(scheduler__name=name, fading__subbands=subbands)
+    fast = user_rates_bps(run(tmp_path, scenario, Limited))
+    assert fast == pytest.approx(plain_loop(scenario), rel=1e-4)  # float32 against float64
+
+
+def test_under_backhaul_limits_it_agrees_with_a_linear_programme_per_tti(tmp_path):
+    scenario = network(macro__backhaul_bps=6e6)
+    result = run(tmp_path, scenario, Limited)
+    assert result.cell_samples.query("cell < 3").rate_bps.max() == pytest.approx(6e6)
+    # Where the limit binds, the choice of subbands is free, so the two radiate a little differently.
+    assert user_rates_bps(result) == pytest.approx(plain_loop(scenario), rel=0.03)

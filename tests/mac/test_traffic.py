@@ -1,0 +1,86 @@
+import numpy as np
+import pytest
+from rigs import line, run
+from scipy import stats
+
+# One cell whose users all get 48 Mbit/s when alone.
+ONE_CELL = {
+    "layout__rings": 0,
+    "layout__sectors": 1,
+    "layout__picos_per_macro": 0,
+    "macro__power_dbm": 100,
+    "fading__model": "none",
+    "mobility__model": "static",
+    "association__policy": "max-power",
+    "association__period_s": "never",
+}
+
+
+@pytest.mark.parametrize("name", ["round-robin", "proportional-fair"])
+def test_downloads_have_the_processor_sharing_queues_mean_delay(tmp_path, name):
+    service_s, load, duration_s = 1.2e6 * 8 / 48e6, 0.5, 1500
+    result = run(
+        tmp_path,
+        duration_s=duration_s,
+        tti_s=0.004,
+        traffic={"model": "ftp1", "file_bytes": 1_200_000},
+        users={"count": round(load / service_s * 20), "mean_stay_s": 20, "stay": "fixed"},
+        scheduler__name=name,
+        channel__update_period_s=100,
+        output__interval_s=100,
+        **ONE_CELL,
+    )
+    done = result.transfers.query("complete")
+    batches = (done.end_s - done.arrival_s).groupby(done.arrival_s // (duration_s / 20)).mean()
+    half_width = stats.t.ppf(0.975, 19) * batches.sem()
+    assert half_width < 0.05  # first come, first served would give 0.3 s, not 0.4
+    assert batches.mean() == pytest.approx(service_s / (1 - load), abs=half_width)
+    assert result.cell_samples.used.mean() == pytest.approx(load, rel=0.05)
+
+
+def test_a_lone_download_takes_its_size_over_the_rate_and_radiates_only_then(tmp_path):
+    scenario = line(
+        tmp_path, [0], [10], traffic={"model": "ftp1", "file_bytes": 603_000}, output__interval_s=1
+    )
+    result = run(tmp_path, scenario)
+    transfer = result.transfers.iloc[0]
+    assert (transfer.arrival_s, transfer.end_s, transfer.complete) == (0, 0.101, True)
+    assert result.summary["energy_j"] == pytest.approx(0.1005 * 1e-3)
+    assert result.summary["bits_per_joule"] == pytest.approx(48e6 / 1e-3)
+
+
+def test_constant_bit_rate_is_carried_and_spare_band_goes_to_others(tmp_path):
+    scenario = line(
+        tmp_path,
+        [0],
+        [10] * 4,
+        2,
+        traffic={"model": "cbr", "rate_bps": 1e7, "packet_interval_s": 0.001},
+    )
+    result = run(tmp_path, scenario)
+    assert result.users.bits.to_numpy() == pytest.approx(2e7)
+    assert (result.transfers.end_s - result.transfers.arrival_s).to_numpy() == pytest.approx(0.001)
+    assert result.cell_samples.used.to_numpy() == pytest.approx(40 / 48, rel=1e-6)
+
+
+def test_an_overloaded_queue_accounts_for_every_packet(tmp_path):
+    scenario = line(tmp_path, [0], [10], traffic={"model": "cbr", "rate_bps": 96e6})
+    result = run(tmp_path, scenario)
+    transfers = result.transfers
+    assert np.diff(transfers.arrival_s) == pytest.approx(0.02)
+    assert len(transfers) == 50
+    assert transfers.complete.sum() in (24, 25)  # the first packet comes in the first 20 ms
+    assert transfers.delivered_bits.sum() == pytest.approx(result.users.bits.sum())
+
+
+def test_ftp3_files_are_a_poisson_process_whatever_the_policy(tmp_path):
+    def arrivals(policy):
+        traffic = {"model": "ftp3", "files_per_user_s": 5, "file_bytes": 10_000}
+        result = run(tmp_path, traffic=traffic, users__arrivals="none", association__policy=policy)
+        return result.transfers.sort_values(["user_id", "arrival_s"])[["user_id", "arrival_s"]]
+
+    one, other = arrivals("max-power"), arrivals("pico-only")
+    assert (one.to_numpy() == other.to_numpy()).all()
+    counts = one.groupby("user_id").size()
+    assert counts.mean() == pytest.approx(25, abs=3 * np.sqrt(25 / len(counts)))
+    assert counts.var() == pytest.approx(25, rel=3 * np.sqrt(2 / len(counts)))

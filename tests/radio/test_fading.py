@@ -1,0 +1,51 @@
+import numpy as np
+import pytest
+from rigs import distance_for, line, run
+from scipy.special import j0
+from scipy.stats import kstest
+
+from sysim.radio.fading import rayleigh_trace
+from sysim.radio.link import Cqi
+
+SUBBAND_HZ = np.arange(9) * 1e7 / 9
+
+
+def test_autocorrelation_is_j0():
+    trace = rayleigh_trace(1, 2048, 32, SUBBAND_HZ, None)
+    lags = np.arange(0, 160, 3)
+    measured = [np.mean(trace * np.roll(trace, lag, axis=0).conj()) for lag in lags]
+    assert measured == pytest.approx(j0(2 * np.pi * lags / 32), abs=1e-3)
+
+
+def test_power_is_exponential_with_mean_one():
+    power = np.abs(rayleigh_trace(2, 8192, 4, SUBBAND_HZ, None)[::8].ravel()) ** 2
+    assert kstest(power, "expon").statistic < 0.01  # 37,000 draws: the 1% point is 0.0085
+
+
+@pytest.mark.parametrize("spread_s", [None, 0, 1e-7, 1e-6])
+def test_subbands_correlate_as_an_exponential_delay_profile_says(spread_s):
+    power = np.abs(rayleigh_trace(3, 8192, 4, SUBBAND_HZ, spread_s)) ** 2
+    expected = (
+        np.eye(9)[0] if spread_s is None else 1 / (1 + (2 * np.pi * SUBBAND_HZ * spread_s) ** 2)
+    )
+    assert np.corrcoef(power.T)[0] == pytest.approx(expected, abs=0.03)  # three sigmas
+
+
+@pytest.mark.parametrize("speed_mps", [2, 10])
+def test_a_run_fades_with_the_doppler_of_the_users_speed(tmp_path, speed_mps):
+    # So far off that the rate is proportional to the power, whose autocorrelation is J0 squared.
+    x_m, duration_s = distance_for(-40), 40 / speed_mps
+    path = [(0, x_m), (duration_s, x_m + 40)]
+    scenario = line(tmp_path, [0], [path], duration_s, fading__model="rayleigh")
+    rate = run(tmp_path, scenario, output__interval_s=0.002).samples.rate_bps.to_numpy()[1:]
+    lags = np.arange(1, 60 // speed_mps)
+    measured = [np.corrcoef(rate[lag:], rate[:-lag])[0, 1] for lag in lags]
+    expected = j0(2 * np.pi * speed_mps * 0.002 * lags * 2.1e9 / 299_792_458) ** 2
+    assert measured == pytest.approx(expected, abs=0.12)  # 280 wavelengths: sigma is about 0.05
+
+
+def test_cqi_is_the_lte_table(shared):
+    table = np.genfromtxt(shared / "reference/lte_cqi.csv", delimiter=",", names=True)
+    threshold = 10 ** (table["sinr_threshold_db_conventional"] / 10)
+    assert Cqi()(threshold * 1.001) == pytest.approx(table["efficiency"], abs=1e-4)
+    assert Cqi()(threshold * 0.999) == pytest.approx([0, *table["efficiency"][:-1]], abs=1e-4)
