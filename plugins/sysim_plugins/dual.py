@@ -14,7 +14,7 @@ from sysim_plugins.dual_options import DualOptions
 MAX_FLOWS = 8
 LEAST_CHARGE = 0.01
 """Even a free handover must gain this much, or rounding in the solver would move users."""
-RUN_EFFORT = optim.Effort(tolerance=0.01, load_rounds=6, sweeps=3, anneal_sweeps=0, split_rounds=12)
+RUN_EFFORT = optim.Effort(tolerance=0.01, hush=(1.0,), load_rounds=6, sweeps=3, anneal_sweeps=0, split_rounds=12)
 _ALLOCATION = "cell", "bandwidth_hz", "flow_bps", "utility"
 
 
@@ -50,7 +50,7 @@ class Dual(sysim.Policy):
             rate_bps=solution.flow_bps[:, :MAX_FLOWS].sum(axis=1),
         )
 
-    def place(self, obs: sysim.Observation) -> sysim.Decision:
+    def place(self, obs: sysim.Observation) -> Ints:
         """The candidate that is cheapest at the present prices."""
         return self._cheapest(obs, 0.0)
 
@@ -59,19 +59,18 @@ class Dual(sysim.Policy):
         if not self.options.between_epochs or not self.tariff:
             return None
         charge = self._charge(obs.interruption_s, 0.0) + self.options.between_epochs_margin
-        decision = self._cheapest(obs, charge)
-        cell = np.asarray(decision.cell)
+        cell = self._cheapest(obs, charge)
         moved = (cell != obs.serving) & (cell >= 0)
         if not moved.any():
             return None
         if not self.POWER_REDUCTION:
-            return decision
+            return sysim.Decision(cell)
         touched = np.union1d(cell[moved], obs.serving[moved & (obs.serving >= 0)])
         users = np.bincount(cell[cell >= 0], minlength=len(obs.cells))
         wanted = dual_entry.wanted_load(self.tariff, users, self.options.alpha)
         self.load_limit = self.load_limit.copy()
         self.load_limit[touched] = wanted[touched]
-        return sysim.Decision(cell, share=decision.share, load_limit=self.load_limit)
+        return sysim.Decision(cell, load_limit=self.load_limit)
 
     def wants_measurements(self) -> bool:
         return bool(self.options.between_epochs)
@@ -171,19 +170,18 @@ class Dual(sysim.Policy):
         self.prices = [asdict(prices) for prices in known]
         return solution
 
-    def _cheapest(self, obs: sysim.Observation, charge: float) -> sysim.Decision:
+    def _cheapest(self, obs: sysim.Observation, charge: float) -> Ints:
         tariff = self.tariff or {
             "interference": np.zeros(len(obs.cells)),
             "band_claim": np.ones(len(obs.cells)),
             "backhaul_claim": np.ones(len(obs.cells)),
         }
         columns = self._columns(obs, obs.snr)
-        cell, cost, share = dual_entry.entry(
+        cell, cost = dual_entry.entry(
             obs, tariff, columns, self._weight(obs), self.options.alpha
         )
         at = np.arange(len(obs)), (cost + charge * (cell != obs.serving[:, None])).argmin(axis=1)
-        chosen = np.where(cost[at] < np.inf, cell[at], -1)
-        return sysim.Decision(chosen, share=share[at] if self._sends_shares else None)
+        return np.where(cost[at] < np.inf, cell[at], -1)
 
 
 class DualPowerReduction(Dual):

@@ -51,8 +51,8 @@ def wanted_load(tariff: dict[str, Floats], users: Ints, alpha: float) -> Floats:
 
 def entry(
     obs: sysim.Observation, tariff: dict[str, Floats], columns: Ints, weight: Floats, alpha: float
-) -> tuple[Ints, Floats, Floats]:
-    """For (users, M) `columns`: their cells, log cost per bit/s, and share of the band."""
+) -> tuple[Ints, Floats]:
+    """For (users, M) `columns`: their cells, and the log of their cost per bit/s."""
     cells, at = obs.cells, (np.arange(len(obs))[:, None], columns)
     cell, sinr = obs.neighbours[at], np.maximum(obs.sinr[at], 1e-9)
     efficiency = np.maximum(obs.efficiency(sinr), 1e-3 * np.minimum(sinr, 1))
@@ -69,4 +69,4 @@ def entry(
         short_db = obs.failure_sinr_db + FAILURE_GUARD_DB - 10 * np.log10(sinr)
         cost += short_db.clip(0, 2 * FAILURE_GUARD_DB)
     cost[(columns < 0) | (obs.snr[at] == 0)] = np.inf
-    return cell, cost, on_band / np.maximum(claimed, price).clip(min=on_band)
+    return cell, cost

@@ -75,6 +75,12 @@ class DualOptions(sysim.Options):
     smoothing: float = Field(
         0.2, ge=0.05, le=2, description="Weight of the entropy term. Prices may swing below 0.1."
     )
+    hush: tuple[Annotated[float, Field(ge=0, le=5)], ...] | None = Field(
+        None,
+        min_length=1,
+        description="Cold starts of `dual-pr`: 0 starts at full power, and more turns the loudest "
+        "cells further down. Refine tries each. Unset: [1] in a run, [0, 1, 2] on a snapshot.",
+    )
     sweeps: int | None = Field(
         None,
         ge=0,

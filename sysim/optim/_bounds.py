@@ -11,6 +11,7 @@ from sysim.optim._multiflow import link_rates, optimise
 from sysim.optim._problem import Problem
 
 _TOLERANCE = 1e-5
+_FEW_LINKS = 200  # in a network this small, interference may be too slight to be worth pricing
 _ROUNDING = 1e-12  # added to a log rate, so that sums in another order cannot pass the bound
 
 
@@ -38,7 +39,7 @@ class Bound:
 
 
 def upper_bound(
-    problem: Problem, *, power_reduction: bool = False, multiflow: bool = False, rounds: int = 80
+    problem: Problem, *, power_reduction: bool = False, multiflow: bool = False, rounds: int = 50
 ) -> Bound:
     """The tightest bound that is known here for one variant of the problem.
 
@@ -50,17 +51,17 @@ def upper_bound(
     weight = problem.weight[(link_bps > 0).any(axis=1)]
     if not len(weight):
         return Bound(0.0, 0.0, 0, power_reduction, multiflow, "no user can be served")
-    shares_equally = not multiflow and problem.alpha == 1 and (weight == weight[0]).all()
-    form = shannon_form(problem)
+    is_fair = problem.alpha == 1 and (weight == weight[0]).all()
+    shares_equally = is_fair and not multiflow
     ignoring = " without interference" if power_reduction else ""
 
     found = {}
-    if shares_equally and power_reduction and form:
-        found["interference prices"] = market_bound(problem, form, rounds) / len(weight)
+    if is_fair and power_reduction and (form := shannon_form(problem)):
+        found["interference prices"] = market_bound(problem, form, multiflow, rounds) / len(weight)
     if shares_equally and not why_inexact(problem, link_bps):
         none = np.zeros(problem.cells)
         found["exact assignment" + ignoring] = _assignment(problem, link_bps, none) / len(weight)
-    elif not found:
+    elif not found or link_bps.size <= _FEW_LINKS:
         relaxed = optimise(problem, link_bps, _TOLERANCE)
         found["multiflow dual" + ignoring] = relaxed.log_bound
         if shares_equally:

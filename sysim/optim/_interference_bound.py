@@ -1,4 +1,4 @@
-"""A bound on single-cell association with power reduction, for log utility and Shannon's rate.
+"""A bound with power reduction, for log utility and Shannon's rate.
 
 Each user may pick the loads of the cells that it hears, and is paid `price[i, k]` for each unit of
 cell k's load that it puts up with. Each cell pays for its real load. Where all agree the payments
@@ -6,7 +6,8 @@ cancel, so the best of this market bounds the true optimum at any prices. The pa
 coarser: it prices each link's total interference.
 
 Both sides are maximised exactly. A link's log rate is constant, then convex, in its interference,
-so the user's best lies at one of a few corners. The cells' side is an assignment problem.
+so the user's best lies at one of a few corners. The cells' side is an assignment problem or,
+under multiflow, its dual with a price on each cell's band.
 
 A cell's backhaul B joins its band in one weaker constraint, for any `extra >= 0`:
 `sum(rate (1 / full_band_rate + extra / B)) <= load + extra`. Shared backhauls are left out.
@@ -19,7 +20,7 @@ from sysim._types import Floats, Ints
 from sysim.optim._exact import assign
 from sysim.optim._problem import Problem, shannon
 
-_PRICED_CELLS = 12  # each user's strongest; the rest share one price per unit of power
+_PRICED_CELLS = 20  # each user's strongest; the rest share one price per unit of power
 _SEARCHED_LINKS = 6  # prices are tuned on these; the bound is then evaluated on all
 
 
@@ -35,21 +36,24 @@ def shannon_form(problem: Problem) -> tuple[float, float] | None:
     return (gap, float(ceiling)) if same else None
 
 
-def market_bound(problem: Problem, form: tuple[float, float], rounds: int) -> float:
-    """No single-cell allocation at any loads has a larger sum of log rates."""
+def market_bound(
+    problem: Problem, form: tuple[float, float], multiflow: bool, rounds: int
+) -> float:
+    """No allocation at any loads has a larger sum of log rates. Prices follow subgradients."""
     market = _Market(problem, form)
-    snr = problem.candidate_snr
-    searched = np.argsort(-snr, axis=1, kind="stable")[:, :_SEARCHED_LINKS]
+    searched = np.argsort(-problem.candidate_snr, axis=1, kind="stable")[:, :_SEARCHED_LINKS]
     few = market.links(np.take_along_axis(problem.candidates, searched, axis=1))
     price = 0.5 * market.size / (1 + market.size.sum(axis=1, keepdims=True))
     extra = np.where(np.isfinite(problem.backhaul_bps), 0.3, 0.0)
-    best = np.inf, price, extra
-    for step in np.geomspace(1.0, 0.03, rounds):
-        worth, unwanted, overflow = market.clear(few, price, extra)
+    crowd = np.full(problem.cells, problem.users / problem.cells) if multiflow else None
+    best = np.inf, price, extra, crowd
+    for step in np.geomspace(1.0, 0.05, rounds):
+        worth, unwanted, overflow, users = market.clear(few, price, extra, crowd)
         if worth < best[0]:
-            best = worth, price, extra
+            best = worth, price, extra, crowd
         price = price * np.exp(step * unwanted)
         extra = extra * np.exp(step * overflow)
+        crowd = None if crowd is None else crowd + step / 3 * (users - crowd)
     return market.clear(market.links(problem.candidates), *best[1:])[0]
 
 
@@ -89,9 +93,12 @@ class _Market:
         return cell, snr * (columns >= 0), good
 
     def clear(
-        self, links: tuple[Ints, Floats, Ints], price: Floats, extra: Floats
-    ) -> tuple[float, Floats, Floats]:
-        """The bound at these prices, and the directions in which `price` and `extra` lower it."""
+        self, links: tuple[Ints, Floats, Ints], price: Floats, extra: Floats, crowd: Floats | None
+    ) -> tuple[float, Floats, Floats, Floats]:
+        """The bound at these prices, the ways that `price` and `extra` lower it, and cells' users.
+
+        Under multiflow, bands are priced for a `crowd` of users in each cell.
+        """
         problem, (cell, snr, good) = self.problem, links
         cost = np.bincount(self.cell.ravel(), price[:, :-1].ravel(), problem.cells)
         cost = cost + price[:, -1] @ self.rest
@@ -101,20 +108,36 @@ class _Market:
         cells = problem.carrier, problem.bandwidth_hz, drag
         goods = self.size, price, self.carrier, order
         _best_loads(links, goods, cells, problem.background, *self.form, value, link_bps, taken)
-        column, worth = assign(cell, value, cost, extra)
+        if crowd is None:
+            column, worth = assign(cell, value, cost, extra)
+        else:
+            column, worth = _buy_bands(cell, value, cost, extra, crowd)
 
         at, served = (np.arange(len(column)), column), column >= 0
         users = np.bincount(cell[at], served, problem.cells)
-        load = np.clip(users / np.maximum(cost, 1e-300) - extra, 0, 1)
+        crowd = users if crowd is None else crowd
+        load = np.clip(crowd / np.maximum(cost, 1e-300) - extra, 0, 1)
         accepted = np.clip(taken[at][:, None] - np.argsort(order, axis=1), 0, 1)
         accepted[self.carrier != problem.carrier[cell[at]][:, None]] = 1
         own = np.flatnonzero(good[at] < self.cell.shape[1])
         accepted[own, good[at][own]] = 1
         unwanted = np.column_stack([load[self.cell], self.rest @ load]) - accepted
         sent_bps = np.bincount(cell[at], link_bps[at] * served, problem.cells)
-        sent_bps *= (load + extra) / np.maximum(users, 1)
+        sent_bps *= (load + extra) / np.maximum(crowd, 1e-9)
         overflow = sent_bps / np.maximum(problem.backhaul_bps, 1e-300) - 1
-        return worth, unwanted * served[:, None], np.clip(overflow, -1, 1)
+        return worth, unwanted * served[:, None], np.clip(overflow, -1, 1), users
+
+
+def _buy_bands(
+    cell: Ints, value: Floats, cost: Floats, extra: Floats, crowd: Floats
+) -> tuple[Ints, float]:
+    """`assign` for users who may split: at fixed prices each buys only on its cheapest link."""
+    crowd = np.maximum(crowd, 1e-9)
+    price = np.maximum(crowd / (1 + extra), np.minimum(cost, crowd / np.maximum(extra, 1e-200)))
+    surplus = value - np.log(price)[cell] - 1
+    best = surplus.max(axis=1)
+    worth = best[best > -np.inf].sum() + np.maximum(price - cost, 0).sum() + price @ extra
+    return np.where(best > -np.inf, surplus.argmax(axis=1), -1), float(worth)
 
 
 @kernel()

@@ -36,16 +36,26 @@ class Demand(NamedTuple):
     """The paper's mu^z."""
 
 
-def opening_prices(links: Links) -> Prices:
-    """A cold start: full power, and bands priced as if users split evenly over their candidates."""
+def opening_prices(links: Links, hush: float = 0.0) -> Prices:
+    """A cold start, with bands priced as if users split over their candidates by rate.
+
+    Cells start at full power, but for `hush` > 0 the loud ones start lower: at `(median
+    loudness / loudness)^hush`, where loudness is a cell's share of what users receive, summed.
+    """
     problem, alpha = links.problem, links.problem.alpha
     load, none = np.ones(problem.cells), np.zeros(problem.cells)
+    if hush and links.real.any():
+        received = np.take_along_axis(problem.received(load), problem.carrier[problem.neighbours], 1)
+        heard = (problem.snr / received).ravel()
+        loudness = np.bincount(problem.neighbours.ravel(), heard, problem.cells)
+        typical = np.median(loudness[np.unique(links.cell[links.real])])
+        load = (typical / np.maximum(loudness, typical)) ** hush
     need, _ = links.quote(load)
-    split = links.real / need
+    split = links.real * load[links.cell] / need
     split /= np.maximum(split.sum(axis=0), _TINY)
     claim = links.by_cell(split * problem.weight ** (1 / alpha) * need ** (1 - 1 / alpha))
     return Prices(
-        bandwidth=claim**alpha,
+        bandwidth=(claim / load) ** alpha,
         interference=none,
         backhaul=none,
         group_backhaul=np.zeros(len(problem.group_backhaul_bps)),

@@ -11,11 +11,12 @@ from sysim._jit import kernel
 from sysim._random import stream_key, uniform
 from sysim._types import Bools, Floats, Ints
 from sysim.optim._cell import Search, sweep
+from sysim.optim._effort import Effort
 from sysim.optim._links import Links
 from sysim.optim._loads import Plan, fit_loads
 from sysim.optim._rates import look_up
 
-HOTTEST, COLDEST = 0.15, 0.01
+HOTTEST, COLDEST = 0.4, 0.015
 """Temperatures, as shares of a user's rate."""
 SWEEPS_PER_FIT = 5
 
@@ -30,34 +31,23 @@ def score(links: Links, plan: Plan, charge: Floats) -> float:
     return links.problem.utility(plan.rate_bps.sum(axis=0)) - charge[plan.split > 0].sum()
 
 
-def refine(
-    links: Links,
-    plan: Plan,
-    charge: Floats,
-    *,
-    power_reduction: bool,
-    sweeps: int,
-    anneal_sweeps: int,
-    faint: float,
-) -> Plan:
-    """The best single-cell plan met in `anneal_sweeps` noisy sweeps, then up to `sweeps` greedy."""
+def refine(links: Links, plan: Plan, charge: Floats, power_reduction: bool, effort: Effort) -> Plan:
+    """The best single-cell plan met in the noisy sweeps and the greedy ones after them."""
     rounds = 3 * power_reduction
     users = np.flatnonzero(links.real.sum(axis=0) > 1)
     best, best_score = plan, score(links, plan, charge)
-    temperatures = np.geomspace(HOTTEST, COLDEST, anneal_sweeps)
+    temperatures = np.geomspace(HOTTEST, COLDEST, effort.anneal_sweeps)
     batches = [
-        temperatures[at : at + SWEEPS_PER_FIT] for at in range(0, anneal_sweeps, SWEEPS_PER_FIT)
+        temperatures[at : at + SWEEPS_PER_FIT] for at in range(0, effort.anneal_sweeps, SWEEPS_PER_FIT)
     ]
-    key, draws = stream_key(0, "annealing"), np.arange(charge.size).reshape(charge.shape)
 
-    for batch, heats in enumerate(batches + [np.zeros(1)] * sweeps):
-        search = _search(links, plan, power_reduction, faint)
+    for batch, heats in enumerate(batches + [np.zeros(1)] * effort.sweeps):
+        search = _search(links, plan, power_reduction, effort.faint)
         choice, moves = plan.split.argmax(axis=0), 0
         for step, heat in enumerate(heats):
             bonus = -charge
-            if heat:  # the best of gains plus Gumbel noise is a draw from Gibbs's distribution
-                noise = -np.log(-np.log(uniform(key, batch, step, draws)))
-                bonus += heat * marginal_worth(links, plan) * noise
+            if heat:
+                bonus += heat * marginal_worth(links, plan) * _noise(links, batch, step)
             moves += sweep(search, users, bonus, choice)
         if not moves and not heats.any():
             break
@@ -71,6 +61,16 @@ def marginal_worth(links: Links, plan: Plan) -> Floats:
     """(users,): the utility that each user gains per neper of rate."""
     rate_bps = plan.rate_bps.sum(axis=0)
     return links.problem.weight * np.where(rate_bps > 0, rate_bps, 1) ** (1 - links.problem.alpha)
+
+
+def _noise(links: Links, batch: int, step: int) -> Floats:
+    """(M, users): Gumbel noise, under which the best gain is a draw from Gibbs's distribution.
+
+    A second part is shared by a cell's links for two sweeps, so that its users can move together.
+    """
+    own = uniform(stream_key(0, "annealing links"), batch, step, np.arange(links.cell.size))
+    shared = uniform(stream_key(0, "annealing cells"), batch, step // 2, np.arange(links.problem.cells))
+    return -np.log(-np.log(own)).reshape(links.cell.shape) - np.log(-np.log(shared))[links.cell]
 
 
 def _search(links: Links, plan: Plan, power_reduction: bool, faint: float) -> Search:

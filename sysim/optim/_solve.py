@@ -1,62 +1,24 @@
 """The cellular solver: prices, truncation, then refinement."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import Field
 
-from sysim._settings import Settings
 from sysim._types import Floats, Ints
 from sysim.optim import _refine
 from sysim.optim._allocate import allocate_flows
+from sysim.optim._effort import Effort
 from sysim.optim._links import Links
 from sysim.optim._loads import Plan, fit_loads
-from sysim.optim._prices import SMOOTHING, adjust, opening_prices, respond
+from sysim.optim._prices import adjust, opening_prices, respond
 from sysim.optim._problem import Problem, checked
 from sysim.optim._refine import marginal_worth, one_cell, score
 from sysim.optim._solution import Prices, Solution
 
 MIN_SPLIT = 0.01
 """Under multiflow, a link that would carry less of its user's rate is dropped."""
-
-
-class Effort(Settings):
-    """How hard `solve` works. The defaults suit a single solve."""
-
-    tolerance: float = Field(
-        1e-3,
-        ge=0,
-        le=1,
-        description="Prices have converged when unmet and unsold supply is worth less than this "
-        "share of all spending.",
-    )
-    max_rounds: int = Field(200, ge=1, le=100_000, description="Price rounds at most.")
-    smoothing: float = Field(
-        SMOOTHING,
-        ge=0.05,
-        le=2,
-        description="Weight of the entropy term. Prices may swing below about 0.1.",
-    )
-    load_rounds: int = Field(
-        30, ge=1, le=10_000, description="Rounds at most to fit loads to a fixed association."
-    )
-    sweeps: int = Field(
-        10, ge=0, le=10_000, description="Refine: greedy passes over the users at most."
-    )
-    anneal_sweeps: int = Field(
-        100, ge=0, le=100_000, description="Refine: noisy passes before the greedy ones."
-    )
-    faint: float = Field(
-        0.02,
-        ge=0,
-        le=1,
-        description="Refine: a cell under this share of a user's interference affects it "
-        "linearly. 0 evaluates every link.",
-    )
-    split_rounds: int = Field(
-        150, ge=0, le=100_000, description="Multiflow: rounds that sharpen users' splits."
-    )
 
 
 def solve(
@@ -80,51 +42,84 @@ def solve(
     effort = effort or Effort()
     links = Links.of(problem)
     held, handicap = handicaps(links, current, handover_charge)
-    prices = opening_prices(links) if prices is None else warmed(problem, prices, power_reduction)
+    solver = _Solver(links, handicap, bool(power_reduction), effort)
+    if prices is not None:
+        starts = [warmed(problem, prices, power_reduction)]
+    else:
+        hushes = effort.hush[: None if refine else 1] if power_reduction else (0.0,)
+        starts = [opening_prices(links, hush) for hush in hushes]
+    runs = [solver.iterate(start) for start in starts]
 
-    for rounds in range(1, effort.max_rounds + 1):  # noqa: B007
-        demand = respond(links, prices, handicap, effort.smoothing)
-        prices, imbalance = adjust(links, prices, demand, power_reduction)
-        if imbalance <= effort.tolerance:
-            break
-
-    def fit(split: Floats, start: Plan | None = None, most: int = effort.load_rounds) -> Plan:
-        load, price = (
-            (start.load, start.interference_price) if start else (prices.load, prices.interference)
-        )
-        return fit_loads(links, split, load, price, most * power_reduction, effort.tolerance / 2)
-
-    truncated = demand.split.argmax(axis=0)
-    plan = fit(demand.split if multiflow and not refine else one_cell(links, truncated))
-    charge = handicap * marginal_worth(links, plan)
+    run = runs[0]
     if refine:
-        if held.any():
-            kept = np.where(held.any(axis=0), held.argmax(axis=0), truncated)
-            plan = max(fit(one_cell(links, kept)), plan, key=lambda p: score(links, p, charge))
-        plan = _refine.refine(
-            links,
-            plan,
-            charge,
-            power_reduction=power_reduction,
-            sweeps=effort.sweeps,
-            anneal_sweeps=effort.anneal_sweeps,
-            faint=effort.faint,
-        )
-        plan = fit(plan.split, plan)
-    if multiflow:
-        # Proportional response: a link's next share of the claim is its share of the rate.
-        single, split = plan, (plan.split + demand.split * (plan.load[links.cell] > 0)) / 2
-        for remaining in range(effort.split_rounds, -1, -1):
-            plan = fit(pruned(split, MIN_SPLIT if remaining < 3 else 1e-6), plan, 1)
-            split = plan.rate_bps * np.exp(-handicap)
-        plan = fit(plan.split, plan)
-        if refine:
-            plan = max(single, plan, key=lambda p: problem.utility(p.rate_bps.sum(axis=0)))
-
-    solution = realise(links, plan.split, plan.load, plan.interference_price, held)
+        run, plan = solver.refined(runs, held)
+        if multiflow:
+            # Waking a silent cell for a further flow is a move that the search has turned down.
+            spread = solver.spread(plan.split + run.split * (plan.load[links.cell] > 0), plan)
+            plan = max(plan, spread, key=lambda p: problem.utility(p.rate_bps.sum(axis=0)))
+    elif multiflow:
+        plan = solver.spread(run.split, run)
+    else:
+        plan = solver.fit(one_cell(links, run.split.argmax(axis=0)), run)
     return replace(
-        solution, iterations=rounds, converged=imbalance <= effort.tolerance, prices=prices
+        realise(links, plan.split, plan.load, plan.interference_price, held),
+        iterations=sum(each.rounds for each in runs),
+        converged=run.converged,
+        prices=run.prices,
     )
+
+
+class _Run(NamedTuple):
+    """Where a price iteration ended."""
+
+    prices: Prices
+    split: Floats
+    rounds: int
+    converged: bool
+
+
+@dataclass(frozen=True)
+class _Solver:
+    links: Links
+    handicap: Floats
+    power_reduction: bool
+    effort: Effort
+
+    def iterate(self, prices: Prices) -> _Run:
+        for rounds in range(1, self.effort.max_rounds + 1):
+            demand = respond(self.links, prices, self.handicap, self.effort.smoothing)
+            prices, imbalance = adjust(self.links, prices, demand, self.power_reduction)
+            if imbalance <= self.effort.tolerance:
+                return _Run(prices, demand.split, rounds, True)
+        return _Run(prices, demand.split, rounds, False)
+
+    def fit(self, split: Floats, start: Plan | _Run, rounds: int | None = None) -> Plan:
+        if isinstance(start, Plan):
+            load, price = start.load, start.interference_price
+        else:
+            load, price = start.prices.load, start.prices.interference
+        rounds = (rounds or self.effort.load_rounds) * self.power_reduction
+        return fit_loads(self.links, split, load, price, rounds, self.effort.tolerance / 2)
+
+    def refined(self, runs: list[_Run], held: Ints) -> tuple[_Run, Plan]:
+        """Search from the best of each run's truncation and the present association."""
+        links, effort = self.links, self.effort
+        choices = [(run, run.split.argmax(axis=0)) for run in runs]
+        if held.any():  # first, so that it wins a tie
+            kept = np.where(held.any(axis=0), held.argmax(axis=0), choices[0][1])
+            choices.insert(0, (runs[0], kept))
+        starts = [(run, self.fit(one_cell(links, choice), run)) for run, choice in choices]
+        charge = self.handicap * marginal_worth(links, starts[0][1])
+        run, plan = max(starts, key=lambda start: score(links, start[1], charge))
+        plan = _refine.refine(links, plan, charge, self.power_reduction, effort)
+        return run, self.fit(plan.split, plan)
+
+    def spread(self, split: Floats, start: Plan | _Run) -> Plan:
+        """Multiflow by proportional response: a link's next claim is its share of the rate."""
+        for remaining in range(self.effort.split_rounds, -1, -1):
+            start = plan = self.fit(pruned(split, MIN_SPLIT if remaining < 3 else 1e-6), start, 1)
+            split = plan.rate_bps * np.exp(-self.handicap)
+        return self.fit(plan.split, plan)
 
 
 def handicaps(links: Links, current: ArrayLike | None, charge: ArrayLike) -> tuple[Ints, Floats]:
