@@ -69,7 +69,7 @@ def _draw(
     cells, (low, high) = result.arrays("cells"), extent
     sites, count = _positions(cells), len(cells["cell"])
     width, height = high - low
-    figure, axes = panel("East (m)", "North (m)", (9.4, min(7.6 * height / width + 1, 8.2)))
+    figure, axes = panel("East (m)", "North (m)", (9.2, min(7.6 * height / width + 1, 8.8)))
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
     axes.grid(False)
     times = np.append(loads["time_s"], users["time_s"])
@@ -110,7 +110,8 @@ def _draw(
         sites[macro, 0], sites[macro, 1], c=load[macro], s=620 * scale**1.5, zorder=3, **shading
     )
     sectors.set_paths([_sector(azimuth) for azimuth in cells["azimuth_deg"][macro]])
-    figure.colorbar(sectors, label="Load (share of full power)", shrink=0.6, aspect=30, pad=0.02)
+    bar = axes.inset_axes((1.02, 0.2, 0.02, 0.6))
+    figure.colorbar(sectors, bar, label="Load (share of full power)")
 
     keys: dict[str, tuple[Any, ...]] = {
         "Macro cell": (MarkerStyle(_sector(0)), 17, "white", MUTED, macro.any()),

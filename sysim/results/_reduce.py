@@ -14,12 +14,12 @@ _MAX_NAMES = 6
 
 
 class Timeline:
-    """Bins of whole output intervals that cover a run."""
+    """At most `bins` bins that cover a run, in whole units: by default, output intervals."""
 
-    def __init__(self, result: Result, bins: int = _TIME_BINS) -> None:
+    def __init__(self, result: Result, bins: int = _TIME_BINS, unit_s: float = 0) -> None:
         self._result = result
-        interval_s = result.scenario["output"]["interval_s"]
-        step_s = interval_s * max(math.ceil(result.time_s / interval_s / bins), 1)
+        unit_s = max(unit_s or result.scenario["output"]["interval_s"], 1e-9)
+        step_s = unit_s * max(math.ceil(result.time_s / unit_s / bins), 1)
         self.edges_s = np.arange(max(math.ceil(result.time_s / step_s - 1e-9), 1) + 1) * step_s
         self.edges_s[-1] = result.time_s or step_s
 

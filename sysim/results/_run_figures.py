@@ -137,7 +137,9 @@ def _over_time(result: Result) -> Iterator[Plot]:
     figure = _steps(result, timeline, "Mean over cells (share)", loads)
     yield Plot("load", "Load", "Shares of full power, and of the band.", figure)
 
-    timeline = Timeline(result, bins=30)
+    # Handovers come in bursts, one an epoch: bins of whole periods hold equally many bursts.
+    period_s = np.diff(result.arrays("epochs", ("time_s",), slice(2))["time_s"]).sum()
+    timeline = Timeline(result, 40, period_s if 0 < period_s <= result.time_s / 4 else 0)
     kinds = {"Completed": COMPLETED, "Ping-pong": (b"ping-pong",), "Failed": FAILED}
     rates = {name: timeline.events_per_s("handovers", "outcome", k) for name, k in kinds.items()}
     figure = _steps(result, timeline, "Handovers in the network (per s)", rates)

@@ -21,6 +21,7 @@ _HINTS = (
     (r"=\s*-?\d+,\d", "Write numbers with a decimal point and no separators, and lists in [ ]."),
     (r'"[^"]*\\', "In a path write / for \\, or put it in single quotes."),
     (r"[\u201c\u201d\u201e\u2018\u2019]", "Use straight quotes."),
+    (r"\u00a0", "Replace the no-break space with an ordinary one."),
     (r"^[^=\[]*$", "A line is key = value or [table]; start a title or comment with #."),
     (r"=\s*(?i:true|false)\b", "Write true and false in lower case."),
     (r"=\s*[A-Za-z]", "Put text in quotes."),
@@ -65,7 +66,7 @@ def load_scenario(
 def _find(name: str, folder: Path, where: str) -> Path:
     """The file of that name, else the shipped scenario, else the file with `.toml` added."""
     known = shipped()
-    for path in (folder / name, known.get(name), folder / f"{name}.toml"):
+    for path in (folder / name, known.get(name.lower()), folder / f"{name}.toml"):
         try:
             if path and path.is_file():
                 return path
@@ -109,6 +110,8 @@ def _lay(
 def _read_toml(path: Path) -> dict[str, Any]:
     file = TextFile(path, max_bytes=MAX_SCENARIO_BYTES, max_lines=MAX_SCENARIO_BYTES)
     text = "".join(file.chunks())
+    if not text.strip():
+        raise file.error("is empty. `sysim new scenario FILE` writes one to start from.")
     # The parser's memory grows with the square of the number of parts in a key.
     if deep := re.search(r"(?m)^[^#=\n.]*(\.[^#=\n.]*){100}(?=[^#\n]*[=\]])", text):
         raise file.error("a key is nested too deeply.", text.count("\n", 0, deep.start()) + 1)

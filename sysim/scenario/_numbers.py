@@ -48,23 +48,33 @@ class Numbers:
         """The values of a column, with NaN for blanks."""
         self.learn(texts, lines, largest)
         joined = " ".join(texts)
-        # With semicolons a point may group thousands, so it has to be shown not to.
-        points = self._mark == "." or (self._mark is None and self._separator != ";")
-        if "_" not in joined and (points or "." not in joined):
+        if self._mark is None and (likely := "," if self._separator == ";" else ".") in joined:
+            self._assume(likely, texts, lines)
+        if "_" not in joined and (self._mark == "." or "." not in joined):
             try:
                 return np.array(texts, dtype=np.float64)
             except ValueError:
                 pass
-        return np.array([self._one(t, n, name, points) for t, n in zip(texts, lines, strict=True)])
+        return np.array([self._one(t, n, name) for t, n in zip(texts, lines, strict=True)])
 
-    def _one(self, text: str, line: int, name: str, points: bool) -> float:
+    def _assume(self, mark: str, texts: list[str], lines: Sequence[int]) -> None:
+        """Where every number could be read both ways, take the mark that goes with the separator."""
+        row = next(row for row, text in enumerate(texts) if mark in text)
+        self._mark, self._why = mark, f"line {lines[row]} has {texts[row]:.60}"
+        if self._separator != ",":
+            self._file.remarks.append(
+                f"took '{mark}' for the decimal mark, as in {texts[row]:.60} on line {lines[row]}. "
+                f"If it groups thousands, set {self._file.table}.decimal"
+            )
+
+    def _one(self, text: str, line: int, name: str) -> float:
         if text.lower() in _BLANKS:
             return np.nan
         if text.lower() in ("inf", "infinity"):
             return np.inf
         tidy, mark, key = _tidy(text), self._mark or ".", f"{self._file.table}.decimal"
         either = _EITHER.fullmatch(tidy)
-        if either and self._mark is None and (either[1] == "," or not points):
+        if either and self._mark is None:
             raise self._file.error(
                 f"{name} is {text}, which could be {tidy.replace(',', '.')} or "
                 f"{tidy.replace(either[1], '')}. Give the decimal mark: set {key}=. or {key}=,",
@@ -99,4 +109,4 @@ def date_s(text: str) -> float | None:
 
 
 def _tidy(text: str) -> str:
-    return _SPACED.sub("", text[:400]).replace("\u2212", "-")
+    return _SPACED.sub("", text if len(text) < 400 else "?").replace("\u2212", "-")

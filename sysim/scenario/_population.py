@@ -116,7 +116,8 @@ def _model(settings: MobilitySettings, given: object, notes: list[str]) -> Mobil
         return _instance(given, settings)
     if given is not None:
         raise InputError(f"mobility must extend sysim.Mobility, and {given!r:.60} does not.")
-    if settings.model == "static" and settings.speed_kmh not in (0, MobilitySettings().speed_kmh):
+    unchanged_kmh = MobilitySettings.model_fields["speed_kmh"].default
+    if settings.model == "static" and settings.speed_kmh not in (0, unchanged_kmh):
         notes.append(
             f"Nobody moves at mobility.speed_kmh = {settings.speed_kmh:g}, since the model is "
             "static. To move them, set mobility.model=random-direction."

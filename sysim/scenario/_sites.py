@@ -92,7 +92,8 @@ def read_sites(scenario: Scenario, notes: list[str]) -> tuple[Sites, Projection 
         said.append("every row is a cell on the one carrier, whatever its radio and operator")
     elif unused := table.unused():
         said.append(f"ignored the columns {', '.join(unused):.200}")
-    notes += [f"{file.path.name}: {line}." for line in said] + file.notes()
+    file.remarks[:0] = said
+    notes += file.notes()
     tier = np.nan_to_num(columns.pop("tier"), nan=MACRO).astype(np.int8)
     return Sites(position_m=xy, tier=tier, label=labels, **columns), projection
 
@@ -103,7 +104,8 @@ def _read(
     """The columns and labels of the rows inside the box, and the count of all rows."""
     parts: list[dict[str, Array]] = []
     labels: list[str] = []
-    seen, sample = 0, np.zeros((0, 2))
+    sample: Floats = np.zeros((0, 2))
+    seen = 0
     for rows in table.batches():
         for name, (_, largest) in _RANGES.items():
             table.numbers.learn(rows.text(name), rows.lines, largest)
@@ -143,14 +145,17 @@ def _labels(rows: Rows) -> list[str]:
     labels = rows.text("label")
     if _is_opencellid(rows.table):
         labels = ["-".join(parts) for parts in zip(*map(rows.text, _CELL_IDENTITY), strict=True)]
+    for row, label in enumerate(labels):
+        if label.lower() in ("total", "totals", "sum", "average", "mean"):
+            raise rows.error(row, f"{label} looks like a summary, not a cell. Drop or rename it.")
     return [label[:200] for label in labels]
 
 
 def _opencellid(fields: list[str]) -> Sequence[str] | None:
     """The headings of an OpenCelliD export, if this is one of its rows."""
-    radios = ("GSM", "UMTS", "LTE", "NR", "CDMA", "NBIOT")
-    fits = len(fields) >= len(_OPENCELLID) and fields[0].strip().upper() in radios
-    return _OPENCELLID if fits and fields[1].strip().isdecimal() else None
+    if len(fields) < len(_OPENCELLID) or fields[0].strip()[:1].isdigit():
+        return None
+    return _OPENCELLID if all(field.strip()[:1].isdigit() for field in fields[1:5]) else None
 
 
 def _is_opencellid(table: Table) -> bool:

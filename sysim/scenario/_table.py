@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
+from typing import Any
 
 import numpy as np
 
@@ -43,7 +44,10 @@ class Rows:
         if (column := self.table.columns.get(name)) is None:
             return [""] * len(self.lines)
         index = column.index
-        return [row[index].strip() for row in self.fields]
+        texts = [row[index].strip() for row in self.fields]
+        if "".join(texts).isascii():
+            return texts
+        return [unicodedata.normalize("NFC", text).replace("\u00a0", " ") for text in texts]
 
     def numbers(self, name: str, low: float, high: float, *, optional: bool = False) -> Floats:
         """A column's values, which must lie in this range. An optional blank gives NaN."""
@@ -98,11 +102,13 @@ class Table:
                     self._rest = chain(top[index + (not implied) :], lines)
                     self.numbers = Numbers(file, decimal, separator)
                     self._refuse_repeats(number)
+                    if index:
+                        file.remarks.append(f"skipped what stands above line {number}")
                     return
                 nearest = max(nearest, (len(columns), f"{number}:{line}"), key=lambda n: n[0])
-        wanted = ", or else ".join(" and ".join(names) for names in needed)
+        wanted = " or ".join(f"({', '.join(names)})" for names in needed)
         if not top:
-            raise file.error(f"is empty. It needs a heading row that names {wanted}.")
+            raise file.error("is empty.")
         place, _, line = (nearest[1] or f"{top[0][0]}:{top[0][1]}").partition(":")
         raise file.error(f"needs a heading row that names {wanted}. Found: {line:.80}", int(place))
 
@@ -114,17 +120,16 @@ class Table:
     def batches(self) -> Iterator[Rows]:
         """The data rows. Blank rows, comments and repeats of the heading row are skipped."""
         width, names = len(self.names), self.names
-        least = 1 + max(column.index for column in self.columns.values())
         named = max(index for index, name in enumerate(names) if name) + 1
         rows = Rows(self, [], [])
         try:
             for fields in csv.reader(self._texts(), strict=True, **_dialect(self._separator)):
                 if not fields[0].strip() and not "".join(fields).strip():
                     continue
-                if fields[0].lstrip().startswith("#") and len(fields) < least:
+                if fields[0].startswith("#") and self._is_comment(fields, named):
                     continue
                 if len(fields) != named:
-                    fields = self._fitted(fields, named, least)
+                    fields = self._fitted(fields, named)
                 if fields[0] == names[0] and [field.strip() for field in fields] == names[:named]:
                     continue
                 rows.lines.append(self._line)
@@ -143,12 +148,15 @@ class Table:
             self._line = number
             yield (line.strip() if self._separator == " " else line.rstrip(" ")) + "\n"
 
-    def _fitted(self, fields: list[str], width: int, least: int) -> list[str]:
-        """A row of another length than the heading row, if no value can be in the wrong column."""
+    def _is_comment(self, fields: list[str], width: int) -> bool:
+        """A row that starts with `#` is one, unless that begins a name such as `#7`."""
+        named_first = any(self.columns[key].index == 0 for key in {"id", "label"} & {*self.columns})
+        return not named_first or len(fields) != width or fields[0][1:2].isspace()
+
+    def _fitted(self, fields: list[str], width: int) -> list[str]:
+        """Drop empty fields at the end. Any other misfit may have shifted the columns."""
         if len(fields) > width and not "".join(fields[width:]).strip():
             return fields[:width]
-        if least <= len(fields) < width:
-            return fields
         mend = "Give every row the same columns."
         if len(fields) > width and self._separator == ",":
             mend = "Put quotes round a value that holds a comma, or write decimal points."
@@ -183,7 +191,7 @@ def spellings(words: str, units: Mapping[str, float] | None = None) -> dict[str,
     }
 
 
-def _dialect(separator: str) -> dict:
+def _dialect(separator: str) -> dict[str, Any]:
     return {"delimiter": separator, "skipinitialspace": True}
 
 

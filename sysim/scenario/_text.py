@@ -33,7 +33,7 @@ _NOT_TEXT = {
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
 # Bytes that are not UTF-8 come out of the decoder as these surrogates.
 _STRAY = re.compile("[\udc80-\udcff]")
-_WINDOWS = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
+_WINDOWS = {0xDC00 + b: bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(128, 256)}
 _SURROGATE = re.compile("[\ud800-\udfff]")
 
 
@@ -56,6 +56,8 @@ class TextFile:
     ) -> None:
         self.path, self.table = path, table
         self.guessed_line: int | None = None
+        self.remarks: list[str] = []
+        """What a reader assumed, filled in or left out."""
         self._encoding, self._max_bytes = encoding, max_bytes
         self._size = regular_file_size(path)
         # A first pass over the bytes refuses an oversized file long before parsing it could.
@@ -70,14 +72,15 @@ class TextFile:
         return InputError(f"{self.path}{f', line {line}' if line else ''}: {message}")
 
     def notes(self) -> list[str]:
-        """What was assumed while reading."""
-        if self.guessed_line is None:
-            return []
-        mend = f"set {self.table}.encoding" if self.table else "save the file as UTF-8"
-        return [
-            f"{self.path.name}, line {self.guessed_line}: not UTF-8, so read as Windows-1252. "
-            f"If names look wrong, {mend}."
-        ]
+        """The remarks, as sentences that name this file."""
+        notes = [f"{self.path.name}: {remark}." for remark in self.remarks]
+        if self.guessed_line:
+            mend = f"set {self.table}.encoding" if self.table else "save the file as UTF-8"
+            notes.append(
+                f"{self.path.name}, line {self.guessed_line}: not UTF-8, so read as Windows-1252. "
+                f"If names look wrong, {mend}."
+            )
+        return notes
 
     def chunks(self) -> Iterator[str]:
         """The text, about a megabyte at a time."""

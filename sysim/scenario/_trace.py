@@ -41,22 +41,24 @@ def read_trace(
         recentre = recentre or projection is None  # a hexagonal grid is nowhere on Earth
         xy = _projected(points, xy, None if recentre else projection)
     elif projection and not recentre:
-        points.notes.append(f"is in metres, so taken as {projection}, like the cells")
+        points.file.remarks.append(f"is in metres, so taken as {projection}, like the cells")
     if recentre:
         shift_m = middle_m - (xy.min(axis=0) + xy.max(axis=0)) / 2
         xy += shift_m
-        points.notes.append(f"recentred by adding {shift_m[0]:.3f} m to x, {shift_m[1]:.3f} m to y")
+        points.file.remarks.append(
+            f"recentred by adding {shift_m[0]:.3f} m to x, {shift_m[1]:.3f} m to y"
+        )
     start_s = settings.start_s
     if start_s is None:
         start_s = float(time_s.min()) if points.dated else 0
     time_s -= start_s
-    points.notes.insert(0, f"{len(stays):,} users, who replace those of the users table")
+    points.file.remarks.insert(0, f"{len(stays):,} users, who replace those of the users table")
     if not stays.any():
         _note_times(points, scenario, time_s, start_s)
     _note_places(points, network, xy, settings.recentre)
     if (fastest_mps := _speeds(track, time_s, xy).max(initial=0)) > _TOO_FAST_MPS:
-        points.notes.append(f"a user moves at {3.6 * fastest_mps:.3g} km/h. Check the units")
-    notes += [f"{points.file.path.name}: {note}." for note in points.notes] + points.file.notes()
+        points.file.remarks.append(f"a user moves at {3.6 * fastest_mps:.3g} km/h. Check the units")
+    notes += points.file.notes()
     return Trace(track, time_s, xy, points.labels, stays)
 
 
@@ -117,7 +119,9 @@ def _in_degrees(
             "file does not say. Add --set mobility.units=degrees if x is longitude and y "
             "latitude, or --set mobility.units=metres"
         )
-    points.notes.append("x and y are read as metres. If they are not, set mobility.units=degrees")
+    points.file.remarks.append(
+        "x and y are read as metres. If they are not, set mobility.units=degrees"
+    )
     return False
 
 
@@ -135,7 +139,7 @@ def _projected(points: Points, degrees: Floats, shared: Projection | None) -> Fl
             f"{'cells' if shared else 'trace'}, over the limit of {MAX_RADIUS_M // 1000} km. "
             f"Look for stray rows, or swapped longitude and latitude.{recentre}"
         )
-    points.notes.append(f"degrees became {projection}")
+    points.file.remarks.append(f"degrees became {projection}")
     return xy
 
 
@@ -143,12 +147,12 @@ def _note_times(points: Points, scenario: Scenario, time_s: Floats, start_s: flo
     first_s, last_s = time_s.min(), time_s.max()
     span = f"its times run from {first_s + start_s:.15g} to {last_s + start_s:.15g} s"
     if first_s >= scenario.duration_s or last_s < 0:
-        points.notes.append(
+        points.file.remarks.append(
             f"{span}, so NOBODY IS PRESENT in this run. To start with the trace, add "
             f"--set mobility.start_s={first_s + start_s:.15g}"
         )
     elif first_s > scenario.warmup_s or last_s < scenario.duration_s:
-        points.notes.append(f"{span}, which is only part of the run")
+        points.file.remarks.append(f"{span}, which is only part of the run")
 
 
 def _note_places(points: Points, network: Network, xy: Floats, recentred: bool) -> None:
@@ -162,7 +166,9 @@ def _note_places(points: Points, network: Network, xy: Floats, recentred: bool) 
         where = f"is FAR FROM THE CELLS, at least {gap_m / 1000:.3g} km outside their area"
     effect = "users there are served by wrapped copies of the cells"
     mend = "" if recentred else ". To lay it over the cells, add --set mobility.recentre=true"
-    points.notes.append(f"{where}; {effect if region.wraps else 'they may get no signal'}{mend}")
+    points.file.remarks.append(
+        f"{where}; {effect if region.wraps else 'they may get no signal'}{mend}"
+    )
 
 
 def _speeds(track: Ints, time_s: Floats, xy: Floats) -> Floats:

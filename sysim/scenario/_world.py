@@ -48,7 +48,7 @@ def _check_events(scenario: Scenario, network: Network, notes: list[str]) -> Non
                 f"events[{index}].cells: there is no cell {cell}. "
                 f"This network's cells are 0 to {len(network) - 1}."
             )
-        if event.kind == "crowd" and not region.contains([(event.x_m, event.y_m)]).all():
+        if event.kind == "crowd" and not region.contains([(event.x_m or 0, event.y_m or 0)]).all():
             west, south, east, north = region.bounds_m
             raise InputError(
                 f"events[{index}]: the crowd's centre ({event.x_m:g}, {event.y_m:g}) is outside "

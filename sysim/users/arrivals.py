@@ -45,7 +45,7 @@ class Residents:
         expected = max(_BLOCK_USERS, self.mean_users / 16) if block else self.mean_users
         records = self.walks.blank(count := rng.poisson(expected))
         exponential = self.settings.stay == "exponential"
-        stay_s = rng.exponential(mean_stay_s, count) if exponential else mean_stay_s
+        stay_s = rng.exponential(mean_stay_s, count) if exponential else np.full(count, mean_stay_s)
         if block:
             span_s = expected * mean_stay_s / self.mean_users
             arrival_s = records["since_s"] = (block - 1 + np.sort(rng.random(count))) * span_s

@@ -21,7 +21,9 @@ def read_bonnmotion(file: TextFile, width: int | None) -> Points:
     points = Points(file)
     points.jumps = True
     if both:
-        points.notes.append("read as time x y; for time x y z, set mobility.format=bonnmotion-3d")
+        points.file.remarks.append(
+            "read as time x y; for time x y z, set mobility.format=bonnmotion-3d"
+        )
     for node, (number, values) in enumerate(_nodes(file)):
         if problem := _misfit(values, width):
             raise file.error(problem, number)

@@ -59,7 +59,7 @@ def read_ns2(file: TextFile) -> Points:
         points.add(track, int(line_number), 0, x, y)
         _follow(points, track, x, y, orders.pop(track, array("d")))
     if skipped:
-        points.notes.append(
+        points.file.remarks.append(
             f"skipped {skipped:,} lines that are not movement, from line {first_skipped}"
         )
     return points

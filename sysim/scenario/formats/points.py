@@ -27,7 +27,6 @@ class Points:
         self.dated = False
         self.jumps = False
         """Whether two places at one time are a jump, and not a mistake."""
-        self.notes: list[str] = []
         self._tracks: dict[Hashable, int] = {}
         self._whose, self._values = array("i"), array("d")
 

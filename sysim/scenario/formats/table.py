@@ -10,9 +10,11 @@ from sysim.scenario._text import TextFile
 from sysim.scenario.formats.points import MAX_TIME_S, Points
 
 _SECONDS = {"s": 1, "sec": 1, "seconds": 1, "ms": 1e-3, "min": 60}
+_TIME_WORDS = "time t timestamp timesteptime timestep datetime"
+_DAYS = (36_526, 73_051)  # the years 2000 to 2099, as a spreadsheet counts
 _HEADINGS = {
     **COORDINATES,
-    "time": spellings("time t timestamp timesteptime timestep datetime seconds", _SECONDS),
+    "time": spellings(_TIME_WORDS, _SECONDS),
     "id": spellings(
         "id userid user ueid ue nodeid node vehicleid vehicle personid person trackid deviceid "
         "label name"
@@ -36,10 +38,17 @@ def read_table(file: TextFile, decimal: str | None, prefer_degrees: bool) -> Poi
         if kind == "number":
             table.numbers.learn(rows.text("time"), rows.lines)
         xy = coordinates(rows, in_degrees)
-        labels = zip(rows.text("id"), rows.lines, strict=True)
+        if "" in (ids := rows.text("id")):
+            raise rows.error(ids.index(""), "the id is missing. Fill it in, or drop the row.")
+        labels = zip(ids, rows.lines, strict=True)
         tracks = [points.track(label, label, line) for label, line in labels]
         points.extend(tracks, rows.lines, np.column_stack([_times_s(rows, kind), xy]))
     points.dated = kind == "date"
+    spelled: dict[str, str] = {}
+    for label in points.labels:
+        if (other := spelled.setdefault(label.casefold(), label)) != label:
+            file.remarks.append(f"the ids {other} and {label} are two users")
+            break
     return points
 
 
@@ -51,7 +60,15 @@ def _kind_of_time(text: str) -> str:
 
 def _times_s(rows: Rows, kind: str) -> Floats:
     if kind == "number":
-        return rows.numbers("time", -MAX_TIME_S, MAX_TIME_S)
+        times = rows.numbers("time", -MAX_TIME_S, MAX_TIME_S)
+        bare = simplified(rows.table.columns["time"].heading) in spellings(_TIME_WORDS)
+        if bare and _DAYS[0] < times.min() < times.max() < min(_DAYS[1], times.min() + 0.5):
+            raise rows.error(
+                0,
+                "times look like a spreadsheet's day numbers. Format them as 2024-01-31 13:05:00, "
+                "or head the column time_s if they are seconds.",
+            )
+        return times
     texts = rows.text("time")
     times_s = list(map(date_s if kind == "date" else clock_s, texts))
     if None in times_s:
