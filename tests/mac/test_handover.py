@@ -202,4 +202,6 @@ def test_shorter_triggers_trade_failures_for_ping_pongs(tmp_path):
         failures.append(summary["handover_failure_share"])
         ping_pongs.append(summary["ping_pong_share"])
     assert (np.diff(failures) < 0).all(), failures
-    assert (np.diff(ping_pongs) > 0).all(), ping_pongs
+    # Sets 1 and 2 have so few ping-pongs that a run of this length may see none in either.
+    assert ping_pongs[0] <= ping_pongs[1], ping_pongs
+    assert (np.diff(ping_pongs[1:]) > 0).all(), ping_pongs

@@ -34,7 +34,7 @@ def allocate(name, tti, bits, average, backhaul_bits):
     return linprog(-merit.ravel(), rows, np.ones(subbands + 1)).x.reshape(bits.shape)
 
 
-def plain_loop(scenario):
+def plain_loop(scenario, limited):
     world = build_world(scenario)
     network, population, channel = world.network, world.population, world.channel
     rows = population.arrive(0)
@@ -42,17 +42,17 @@ def plain_loop(scenario):
     channel.add(rows, population.user_id[rows], population.position_m(0, rows))
     snr = channel.all_snr(rows).astype(float)
     serving, subbands = snr.argmax(axis=1), scenario.fading.subbands
-    signal, limit = snr.max(axis=1), limits(len(network))
+    signal, limit = snr.max(axis=1), limits(len(network)) if limited else np.ones(len(network))
     fading = Fading(scenario.fading, scenario.seed, network.frequency_hz, network.bandwidth_hz)
     power = np.empty((fading.rows, subbands))
     fading.write_power(power)
     start = fading.start(population.user_id[rows], serving)
     samples_per_tti = SPEED_KMH / 3600 * 2.1e9 / 299_792_458 * 32
 
-    load = limit * np.isin(np.arange(len(network)), serving)
+    load = limit * np.isin(np.arange(len(network)), serving) if limited else limit
     used, total, average = np.zeros(len(network)), np.zeros(len(rows)), np.zeros(len(rows))
     for tti in range(TTIS):
-        if tti and tti % 10 == 0:
+        if limited and tti and tti % 10 == 0:
             load, used = used / 10, 0 * used
         sinr = signal / (1 + snr @ load - signal * load[serving])
         faded = sinr[:, None] * power[(start + tti * samples_per_tti).astype(int) % len(power)]
@@ -88,12 +88,15 @@ def network(**settings):
 def test_the_fast_loop_agrees_with_a_plain_one(tmp_path, name, subbands):
     scenario = network(scheduler__name=name, fading__subbands=subbands)
     fast = user_rates_bps(run(tmp_path, scenario, Limited))
-    assert fast == pytest.approx(plain_loop(scenario), rel=1e-4)  # float32 against float64
+    assert fast == pytest.approx(plain_loop(scenario, True), rel=1e-4)  # float32 and float64
 
 
 def test_under_backhaul_limits_it_agrees_with_a_linear_programme_per_tti(tmp_path):
-    scenario = network(macro__backhaul_bps=6e6)
-    result = run(tmp_path, scenario, Limited)
+    # At full power: where the limit binds, many choices of subbands are equally good, and each
+    # would radiate differently.
+    scenario = network(macro__backhaul_bps=6e6, association__policy="max-power")
+    result = run(tmp_path, scenario)
     assert result.cell_samples.query("cell < 3").rate_bps.max() == pytest.approx(6e6)
-    # Where the limit binds, the choice of subbands is free, so the two radiate a little differently.
-    assert user_rates_bps(result) == pytest.approx(plain_loop(scenario), rel=0.03)
+    # Users who start from equal averages tie, so one TTI's 6,000 bits may fall either way.
+    expected = plain_loop(scenario, False)
+    assert user_rates_bps(result) == pytest.approx(expected, abs=6e6 / TTIS)

@@ -89,12 +89,15 @@ def test_proportional_fair_under_backhaul_reaches_the_log_optimum(tmp_path, limi
     assert user_rates_bps(result) == pytest.approx(1e6 * best, rel=0.01)
 
 
-def test_shares_and_the_load_limit_set_each_users_bandwidth(tmp_path):
-    policy = fixed([0, 0, 0], share=[0.1, 0.3, 0.6], load_limit=[0.5])
-    result = run(tmp_path, one_cell(tmp_path, duration_s=5, warmup_s=1), policy)
-    expected = 0.5e7 * EFFICIENCY * [0.1, 0.3, 0.6]
-    # A 100-TTI average ripples by a part in 100 between a user's turns, the more for rare turns.
-    assert user_rates_bps(result) == pytest.approx(expected, rel=0.025)
+@pytest.mark.parametrize("window_s", [0.1, 1])
+def test_shares_and_the_load_limit_set_each_users_bandwidth(tmp_path, window_s):
+    share = np.array([0.1, 0.3, 0.6])
+    scenario = one_cell(tmp_path, duration_s=12, warmup_s=6, scheduler__window_s=window_s)
+    result = run(tmp_path, scenario, fixed([0, 0, 0], share=share, load_limit=[0.5]))
+    # A user is served at the trough of its average, which lies half a TTI's worth below the mean.
+    ripple = 0.001 / window_s / 2
+    expected = 0.5e7 * EFFICIENCY * (share * (1 - 3 * ripple) + ripple)
+    assert user_rates_bps(result) == pytest.approx(expected, rel=0.01)
     assert result.cell_samples.load.to_numpy() == pytest.approx(0.5)
 
 

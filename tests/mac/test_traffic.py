@@ -16,26 +16,55 @@ ONE_CELL = {
 }
 
 
-@pytest.mark.parametrize("name", ["round-robin", "proportional-fair"])
-def test_downloads_have_the_processor_sharing_queues_mean_delay(tmp_path, name):
-    service_s, load, duration_s = 1.2e6 * 8 / 48e6, 0.5, 1500
-    result = run(
-        tmp_path,
-        duration_s=duration_s,
+SERVICE_S, LOAD = 1.2e6 * 8 / 48e6, 0.5
+
+
+def downloads(folder, scheduler, seed):
+    return run(
+        folder,
+        seed=seed,
+        duration_s=400,
         tti_s=0.004,
         traffic={"model": "ftp1", "file_bytes": 1_200_000},
-        users={"count": round(load / service_s * 20), "mean_stay_s": 20, "stay": "fixed"},
-        scheduler__name=name,
+        users={"count": round(LOAD / SERVICE_S * 20), "mean_stay_s": 20, "stay": "fixed"},
+        scheduler__name=scheduler,
         channel__update_period_s=100,
         output__interval_s=100,
         **ONE_CELL,
-    )
-    done = result.transfers.query("complete")
-    batches = (done.end_s - done.arrival_s).groupby(done.arrival_s // (duration_s / 20)).mean()
-    half_width = stats.t.ppf(0.975, 19) * batches.sem()
+    ).transfers.sort_values("arrival_s")
+
+
+def processor_sharing(arrivals_s):
+    """When each job ends in an ideal queue that splits its server equally."""
+    ends, left, now = np.zeros(len(arrivals_s)), {}, 0.0
+    for job, arrival in enumerate([*arrivals_s, np.inf]):
+        while left:
+            first = min(left, key=left.get)
+            step = min(left[first] * len(left), arrival - now)
+            done = step == left[first] * len(left)
+            now, left = now + step, {k: work - step / len(left) for k, work in left.items()}
+            if not done:
+                break
+            ends[first] = now
+            del left[first]
+        now, left[job] = arrival, SERVICE_S
+    return ends
+
+
+def test_downloads_have_the_processor_sharing_queues_mean_delay(tmp_path):
+    runs = [downloads(tmp_path, "proportional-fair", seed).query("complete") for seed in range(6)]
+    means = [(done.end_s - done.arrival_s).mean() for done in runs]
+    half_width = stats.t.ppf(0.975, len(means) - 1) * stats.sem(means)
     assert half_width < 0.05  # first come, first served would give 0.3 s, not 0.4
-    assert batches.mean() == pytest.approx(service_s / (1 - load), abs=half_width)
-    assert result.cell_samples.used.mean() == pytest.approx(load, rel=0.05)
+    assert np.mean(means) == pytest.approx(SERVICE_S / (1 - LOAD), abs=half_width)
+
+
+def test_round_robin_ends_each_download_when_an_ideal_shared_server_would(tmp_path):
+    transfers = downloads(tmp_path, "round-robin", 0)
+    late_s = (transfers.end_s - processor_sharing(transfers.arrival_s))[transfers.complete]
+    # Files end on a whole TTI of 4 ms, and nine subbands do not split evenly.
+    assert late_s.abs().max() < 0.02
+    assert 0 < late_s.mean() < 0.004
 
 
 def test_a_lone_download_takes_its_size_over_the_rate_and_radiates_only_then(tmp_path):

@@ -31,17 +31,17 @@ def test_subbands_correlate_as_an_exponential_delay_profile_says(spread_s):
     assert np.corrcoef(power.T)[0] == pytest.approx(expected, abs=0.03)  # three sigmas
 
 
-@pytest.mark.parametrize("speed_mps", [2, 10])
+@pytest.mark.parametrize("speed_mps", [10, 25])
 def test_a_run_fades_with_the_doppler_of_the_users_speed(tmp_path, speed_mps):
     # So far off that the rate is proportional to the power, whose autocorrelation is J0 squared.
-    x_m, duration_s = distance_for(-40), 40 / speed_mps
-    path = [(0, x_m), (duration_s, x_m + 40)]
+    x_m, duration_s = distance_for(-40), 200 / speed_mps
+    path = [(0, x_m), (duration_s, x_m + 200)]
     scenario = line(tmp_path, [0], [path], duration_s, fading__model="rayleigh")
-    rate = run(tmp_path, scenario, output__interval_s=0.002).samples.rate_bps.to_numpy()[1:]
-    lags = np.arange(1, 60 // speed_mps)
-    measured = [np.corrcoef(rate[lag:], rate[:-lag])[0, 1] for lag in lags]
-    expected = j0(2 * np.pi * speed_mps * 0.002 * lags * 2.1e9 / 299_792_458) ** 2
-    assert measured == pytest.approx(expected, abs=0.12)  # 280 wavelengths: sigma is about 0.05
+    rate = run(tmp_path, scenario, output__interval_s=0.001).samples.rate_bps.to_numpy()[1:]
+    lags = np.arange(1, 150 // speed_mps)
+    measured = np.array([np.corrcoef(rate[lag:], rate[:-lag])[0, 1] for lag in lags])
+    expected = j0(2 * np.pi * speed_mps * 0.001 * lags * 2.1e9 / 299_792_458) ** 2
+    assert measured == pytest.approx(expected, abs=0.07)  # 1,400 wavelengths: three sigmas
 
 
 def test_cqi_is_the_lte_table(shared):
