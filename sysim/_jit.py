@@ -1,12 +1,31 @@
 """Numba compilation, set up the same way for every hot loop."""
 
 from collections.abc import Callable
+from contextlib import suppress
+from pickle import UnpicklingError
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
 from numba.extending import intrinsic
 
 _F = TypeVar("_F", bound=Callable[..., Any])
+
+
+class _OptionalCache(FunctionCache):
+    """What `cache=True` installs, except that a full disk or a damaged file only costs time."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except (OSError, EOFError, UnpicklingError):
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(OSError, EOFError, UnpicklingError):
+            super().save_overload(signature, compiled)
 
 
 def kernel(**options: Any) -> Callable[[_F], _F]:
@@ -16,10 +35,10 @@ def kernel(**options: Any) -> Callable[[_F], _F]:
     """
 
     def compile_lazily(function: _F) -> _F:
-        try:
-            return cast(_F, numba.njit(cache=True, error_model="numpy", **options)(function))
-        except RuntimeError:  # Numba found no writable folder
-            return cast(_F, numba.njit(error_model="numpy", **options)(function))
+        dispatcher = numba.njit(error_model="numpy", **options)(function)
+        with suppress(RuntimeError):  # Numba found no writable folder
+            dispatcher._cache = _OptionalCache(function)
+        return cast(_F, dispatcher)
 
     return compile_lazily
 

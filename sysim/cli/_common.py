@@ -59,9 +59,15 @@ def compilation_announced() -> Iterator[None]:
         said = False
 
         def on_start(self, started: Any) -> None:
-            if not self.said and started.data["dispatcher"].__module__.startswith("sysim"):
+            dispatcher = started.data["dispatcher"]
+            if not self.said and dispatcher.__module__.startswith("sysim"):
                 self.said = True
-                say("Compiling for this machine: up to half a minute, and cached for later runs.")
+                later = (
+                    "Later runs will not need to."
+                    if dispatcher.stats.cache_path
+                    else "To do this only once, set NUMBA_CACHE_DIR to a writable folder."
+                )
+                say(f"Compiling for this machine, which takes up to half a minute. {later}")
 
         def on_end(self, ended: Any) -> None:
             pass

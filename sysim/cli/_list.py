@@ -19,6 +19,7 @@ def list_all() -> None:
         _entry(name, load_scenario(path).description)
 
     print("\nPolicies (association.policy), with their options (association.options.NAME)")
+    first_with: dict[type, str] = {}
     for name in installed(GROUP):
         try:
             kind = load_class(name, Policy, GROUP, "association.policy")
@@ -27,9 +28,11 @@ def list_all() -> None:
             print(textwrap.indent(str(error), " " * 6))
             continue
         _entry(name, (kind.__doc__ or "").strip().split("\n")[0])
-        _options(
-            {k: v for k, v in kind.Options.model_fields.items() if k not in Options.model_fields}
-        )
+        own = {k: v for k, v in kind.Options.model_fields.items() if k not in Options.model_fields}
+        if own and (first := first_with.setdefault(kind.Options, name)) != name:
+            print(f"      the options of {first}")
+        else:
+            _options(own)
     _entry("any policy", "")
     _options(Options.model_fields)
 
