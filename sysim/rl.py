@@ -41,7 +41,7 @@ class _Agent(Policy):
         return obs.best(obs.rx_power_dbm + bias_db)
 
 
-class AssociationEnv(gymnasium.Env[dict[str, Array], Array]):
+class AssociationEnv(gymnasium.Env[Any, Array]):
     """An episode is one run; its first period, under the strongest cell, is not a step.
 
     With `action="bias"` an action is a number from -1 to 1 per cell, a bias of up to 20 dB. With
@@ -138,7 +138,7 @@ class AssociationEnv(gymnasium.Env[dict[str, Array], Array]):
             )
 
         def padded(array: Array, fill: float, dtype: type) -> Array:
-            table = np.full((self._rows, *array.shape[1:]), fill, dtype)
+            table: Array = np.full((self._rows, *array.shape[1:]), fill, dtype)
             table[:users] = array
             return table
 

@@ -38,7 +38,7 @@ def _update_sinr(
                 interference += np.float32(0) if near[k] == own else heard
             link.noise = 1.0 + far_snr[i, carrier[link.cell]] + interference
             link.sinr = signal / link.noise if signal > 0 else -1.0
-            unlisted += signal <= 0
+            unlisted += 0 if signal > 0 else 1
     return unlisted
 
 

@@ -23,6 +23,7 @@ _LEAST_AVERAGE = 1e-6
 _PRICE_STEPS = 16
 _PREFETCH_LINKS = 6
 _f32, _i32 = np.float32, np.int32
+_i64: Any = np.int64  # a bare literal would compile its callee once more
 
 
 @inner
@@ -182,11 +183,11 @@ def _serve(
         if step == 0:
             if bits <= backhaul:
                 return
-            _keep(work, n, kept, np.int64(0), 0.0)
+            _keep(work, n, kept, _i64(0), 0.0)
         value = _value(work, n)
         if step and value - price * bits <= under_value - price * under + 1e-6 * over_value:
             break
-        _keep(work, n, kept, np.int64(bits > backhaul), 1.0)
+        _keep(work, n, kept, _i64(bits > backhaul), 1.0)
         if bits > backhaul:
             over, over_value = bits, value
         else:
@@ -390,7 +391,7 @@ def run_ttis(
         unit = cell.band * cell.limit / rules.subbands
         if unit <= 0 or cell.backhaul <= 0:
             continue
-        filled = np.int64(0)
+        filled = _i64(0)
         for i in range(size):
             entry = listed[min(begin + i + _PREFETCH_LINKS, ends[len(cells)] - 1)]
             link = links[entry.row, entry.flow]
@@ -421,7 +422,7 @@ def run_ttis(
             continue
 
         for t in range(count):
-            n = np.int64(0)
+            n = _i64(0)
             for i in range(size):
                 entry = listed[np.uint64(begin + i)]
                 link = links[entry.row, entry.flow]
@@ -433,7 +434,7 @@ def run_ttis(
                 bid.row, bid.flow, bid.room = entry.row, entry.flow, room
                 bid.at = bid.score_at = slots[i, t]
                 if scheduler == PLUGIN:
-                    bid.score_at = (np.int64(entry.row) * links.shape[1] + entry.flow) * stride
+                    bid.score_at = (_i64(entry.row) * links.shape[1] + entry.flow) * stride
                 others = entry.elsewhere if rules.pooled else 0.0
                 if link.average < 0:
                     link.average = _first_average(

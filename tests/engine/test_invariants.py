@@ -29,8 +29,8 @@ def assert_sound(result):
     assert users.bits.sum() == pytest.approx((loads.rate_bps * interval_s).sum(), rel=1e-9)
     assert sorted(users.user_id) == list(range(len(users)))
     for time_s in ends_s:
-        there = users.query("arrival_s < @time_s <= departure_s").user_id
-        assert sorted(samples.query("time_s == @time_s").user_id) == sorted(there)
+        there = users.user_id[(users.arrival_s < time_s) & (time_s <= users.departure_s)]
+        assert sorted(samples.user_id[samples.time_s == time_s]) == sorted(there)
     assert set(result.handovers.user_id) <= set(users.user_id)
 
 

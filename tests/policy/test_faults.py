@@ -95,7 +95,7 @@ def test_a_wrong_name_or_option_is_refused_before_a_file_is_made(tmp_path, setti
 def test_a_file_with_two_policies_must_name_one(tmp_path, scenario):
     second = "\nclass Far(sysim.Policy):\n    def associate(self, obs):\n        return [1, 0]\n"
     (file := tmp_path / "two.py").write_text(FAULTY + second)
-    with pytest.raises(sysim.InputError, match="defines Far, Faulty. Name one"):
+    with pytest.raises(sysim.InputError, match=r"defines Far, Faulty\. Name one"):
         run(tmp_path, scenario, association__policy=str(file))
     result = run(tmp_path, scenario, association__policy=f"{file}:Far")
     assert result.samples.cell.tolist()[-2:] == [1, 0]
