@@ -1,8 +1,11 @@
 """The record kept for each user, from before it arrives until it leaves."""
 
+import math
+
 import numpy as np
 
-from sysim._types import Array, Floats
+from sysim._jit import kernel
+from sysim._types import Array, Floats, Ints
 
 NEVER = 2**62
 """The TTI of what does not happen."""
@@ -14,6 +17,7 @@ def blank_records(count: int, memory_size: int = 0) -> Array:
         count,
         [
             # The present straight piece of path: at (x, y) at since_s, and valid before until_s.
+            # `extrapolate` counts on these six coming first, in this order.
             ("x", "f8"),
             ("y", "f8"),
             ("vx", "f8"),
@@ -23,6 +27,7 @@ def blank_records(count: int, memory_size: int = 0) -> Array:
             # The model's leg, which reflections may cut into several pieces.
             ("end_s", "f8"),
             ("legs", "i8"),
+            ("pieces", "i8"),
             ("wall", "i4"),
             ("pinned", "i4"),
             ("stream", "i8"),  # keys the user's random draws, or is its track in a trace
@@ -36,13 +41,23 @@ def blank_records(count: int, memory_size: int = 0) -> Array:
     return records
 
 
-def position_at(records: Array, time_s: float | Floats) -> Floats:
-    """(n, 2): where each user's present piece of path has it, before any wrapping."""
-    elapsed_s = time_s - records["since_s"]
-    xy = np.empty((len(records), 2))
-    np.add(records["x"], records["vx"] * elapsed_s, out=xy[:, 0])
-    np.add(records["y"], records["vy"] * elapsed_s, out=xy[:, 1])
-    return xy
+def as_table(records: Array) -> Floats:
+    """The same memory as a matrix, whose rows NumPy copies many times faster than records."""
+    return records.view(np.float64).reshape(len(records), records.itemsize // 8)
+
+
+@kernel()
+def extrapolate(table: Floats, rows: Ints, time_s: float, xy: Floats, speed_mps: Floats) -> bool:
+    """Fill in unwrapped positions and speeds. Returns whether any piece of path has run out."""
+    expired = False
+    for index in range(len(rows)):
+        row = rows[index]
+        vx, vy, elapsed_s = table[row, 2], table[row, 3], time_s - table[row, 4]
+        xy[index, 0] = table[row, 0] + vx * elapsed_s
+        xy[index, 1] = table[row, 1] + vy * elapsed_s
+        speed_mps[index] = math.sqrt(vx * vx + vy * vy)
+        expired |= table[row, 5] <= time_s
+    return expired
 
 
 def first_tti(time_s: float | Floats, tti_s: float) -> Array:

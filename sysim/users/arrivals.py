@@ -17,6 +17,7 @@ Source = Callable[[int], Array | None]
 """Block number to records, or None after the last block. A pure function."""
 
 MAX_AGE_S = 600
+_HORIZON_S = 1e9  # the longest run
 _BLOCK_USERS = 256
 _STREAMS_PER_BLOCK = 2**24
 _FIRST_CROWD_STREAM = 2**61
@@ -26,7 +27,8 @@ _FIRST_CROWD_STREAM = 2**61
 class Residents:
     """A fixed population, or an M/G/infinity one: Poisson arrivals at mean / mean stay.
 
-    Block 0 is the stationary population at time 0: a Poisson count, with residual stays.
+    Block 0 is the stationary population at time 0: a Poisson count, with residual stays, of
+    users who have been walking since they arrived.
     """
 
     settings: UserSettings
@@ -48,7 +50,10 @@ class Residents:
         stay_s = rng.exponential(mean_stay_s, count) if exponential else np.full(count, mean_stay_s)
         if block:
             span_s = expected * mean_stay_s / self.mean_users
-            arrival_s = records["since_s"] = (block - 1 + np.sort(rng.random(count))) * span_s
+            if (block - 1) * span_s > _HORIZON_S:
+                return None
+            arrival_s = (block - 1 + np.sort(rng.random(count))) * span_s
+            records["since_s"] = arrival_s = np.minimum(arrival_s, 2 * _HORIZON_S)
             records["arrive_tti"] = np.maximum(first_tti(arrival_s, self.tti_s), 1)
             departure_s = arrival_s + stay_s
         else:
@@ -56,9 +61,8 @@ class Residents:
                 rng.exponential(mean_stay_s, count) if exponential else stay_s * rng.random(count)
             )
             departure_s = stay_s if exponential else stay_s - age_s
-            if self.placement.cluster_share:  # they have been drifting away from their clusters
-                records["since_s"] = -np.minimum(age_s, MAX_AGE_S)
-        records["leave_tti"] = first_tti(departure_s, self.tti_s)
+            records["since_s"] = -np.minimum(age_s, MAX_AGE_S)
+        records["leave_tti"] = np.maximum(first_tti(departure_s, self.tti_s), 1)
         # A stay that holds no TTI's start is never seen.
         records = self._placed(records, block)
         return records[records["leave_tti"] > records["arrive_tti"]]

@@ -16,7 +16,7 @@ class Movers:
     """The users who need a new leg, one row each."""
 
     time_s: Floats
-    """When each one's leg starts."""
+    """When each one's leg starts; negative for one who arrived before the run began."""
     position_m: Floats
     """(n, 2): where it starts."""
     velocity_mps: Floats
@@ -24,7 +24,7 @@ class Movers:
     legs: Ints
     """How many legs each has completed."""
     memory: Floats
-    """(n, memory_size): the model's own numbers, zero at first. Write to it in place."""
+    """(n, memory_size): the model's own numbers, zero at first, and kept between legs."""
     pinned: Bools
     """Those put in their first place on purpose: in a cluster or a crowd."""
     speed_mps: float
@@ -54,8 +54,8 @@ class Movers:
 class Mobility:
     """Moves users along straight legs. Only `leg` is required.
 
-    Users are shown in batches of any size, so treat each row on its own: draw from
-    `users.uniform()` and `users.normal()`, and keep state in `users.memory`, not on `self`.
+    Users are shown in batches of any size, and ahead of time, so treat each row on its own: draw
+    from `users.uniform()` and `users.normal()`, and keep state in `users.memory`, not on `self`.
     Runs are then repeatable and resumable. `mobility.options` are the arguments of `__init__`.
     """
 

@@ -32,16 +32,12 @@ class Placement:
                 "users.placement = 'clustered' puts users round picos, and there are none. "
                 "Add picos, or set users.placement=uniform."
             )
-        probes = np.arange(_PROBES)
-        if self.cluster_share and self._allowed(self._draw(probes, 0, True)).mean() < _LEAST_ROOM:
+        if self.cluster_share and self._room(clustered=True) < _LEAST_ROOM:
             raise InputError(
                 f"users.cluster_radius_m = {self._radius_m:g} leaves almost no room for users in "
                 "the area. It must be well above pico.min_user_distance_m."
             )
-        if (
-            self.cluster_share < 1
-            and self._allowed(self._draw(probes, 0, False)).mean() < _LEAST_ROOM
-        ):
+        if self.cluster_share < 1 and self._room(clustered=False) < _LEAST_ROOM:
             raise _no_room()
 
     def drop(self, records: Array) -> None:
@@ -55,7 +51,7 @@ class Placement:
                     break
                 xy = self._draw(streams[rows], attempt, kind)
                 records["x"][rows], records["y"][rows] = xy.T
-                rows = rows[~self._allowed(xy)]
+                rows = rows[~self._allowed(xy, streams[rows])]
             else:
                 raise _no_room()
 
@@ -67,9 +63,15 @@ class Placement:
         centres_m = self._picos_m[(u3 * len(self._picos_m)).astype(np.int64)]
         return region.wrap(centres_m + in_disc(self._radius_m, u1, u2))
 
-    def _allowed(self, xy: Floats) -> Array:
+    def _room(self, clustered: bool) -> float:
+        probes = np.arange(_PROBES)
+        return float(self._allowed(self._draw(probes, 0, clustered), probes).mean())
+
+    def _allowed(self, xy: Floats, streams: Ints) -> Array:
+        # Buildings go by user id, which is the stream for those present at time 0. A later
+        # arrival has no id yet, and keeps clear by a depth drawn from the same distribution.
         region = self._network.region
-        return self._network.clear_of_cells(xy) & (region.wraps or region.contains(xy))
+        return self._network.clear_of_cells(xy, streams) & (region.wraps or region.contains(xy))
 
 
 def in_disc(radius_m: float, u1: Floats, u2: Floats) -> Floats:

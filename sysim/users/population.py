@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sysim._types import Floats, Ints, State, grown
-from sysim.users._records import NEVER, position_at
+from sysim._types import Array, Floats, Ints, State, grown
+from sysim.users._records import NEVER, as_table, extrapolate
 from sysim.users.arrivals import Queue, Source
 from sysim.users.tracks import Tracks
 from sysim.users.walks import Walks
@@ -36,12 +36,11 @@ class Population:
         """The present users' rows, by rising id. A new array after each change."""
         self._paths, self._tti_s = paths, tti_s
         self._queues = [Queue(source) for source in sources]
-        self._records = paths.blank(0)
+        self._hold(paths.blank(0))
         self._leave_tti: Ints = np.zeros(0, np.int64)  # in the order of `rows`
         self._free: list[int] = []
         self._next_id = 0
         self._next_leave_tti = NEVER
-        self._next_turn_s = np.inf
 
     @property
     def capacity(self) -> int:
@@ -49,7 +48,7 @@ class Population:
 
     def labels(self, rows: Ints) -> list[str]:
         """The ids that a trace gave these users; empty for other users."""
-        return self._paths.labels(self._records.take(rows))
+        return self._paths.labels(self._records["stream"][rows])
 
     def next_event_tti(self) -> int | None:
         """The TTI of the next arrival or departure."""
@@ -81,24 +80,20 @@ class Population:
             self._grow(count - len(self._free))
         rows = np.array(self._free[: -count - 1 : -1], dtype=np.int64)
         del self._free[-count:]
-        self._records[rows] = records
+        self._table[rows] = as_table(records)
         self.user_id[rows] = np.arange(self._next_id, self._next_id + count)
         self._next_id += count
         self.rows = np.concatenate([self.rows, rows])
         self._leave_tti = np.concatenate([self._leave_tti, records["leave_tti"]])
         self._next_leave_tti = min(self._next_leave_tti, int(records["leave_tti"].min()))
-        self._next_turn_s = min(self._next_turn_s, records["until_s"].min())
         return rows
 
     def position_m(self, tti: int, rows: Ints) -> Floats:
         """(n, 2): the users' places at the start of this TTI."""
-        time_s = self._advance(tti)
-        return self._paths.place(position_at(self._records.take(rows), time_s))
+        return self._paths.place(self._motion(tti, rows)[0])
 
     def speed_mps(self, tti: int, rows: Ints) -> Floats:
-        self._advance(tti)
-        vx, vy = self._records["vx"][rows], self._records["vy"][rows]
-        return np.sqrt(vx * vx + vy * vy)
+        return self._motion(tti, rows)[1]
 
     def state(self) -> State:
         return {
@@ -111,25 +106,35 @@ class Population:
         }
 
     def restore(self, state: State) -> None:
-        self._records = np.array(state["records"], dtype=self._records.dtype)
+        self._hold(np.array(state["records"], dtype=self._records.dtype))
         self.user_id, self.rows = np.array(state["user_id"]), np.array(state["rows"])
         self._free, self._next_id = state["free"].tolist(), int(state["next_id"])
         for queue, (block, offset) in zip(self._queues, state["queues"].tolist(), strict=True):
             queue.seek(block, offset)
         self._leave_tti = self._records["leave_tti"][self.rows]
         self._next_leave_tti = int(self._leave_tti.min(initial=NEVER))
-        self._next_turn_s = self._records["until_s"].min(initial=np.inf)
 
-    def _advance(self, tti: int) -> float:
-        time_s = tti * self._tti_s
-        if time_s >= self._next_turn_s:
-            self._paths.advance(self._records, time_s)
-            self._next_turn_s = self._records["until_s"].min()
-        return time_s
+    def _hold(self, records: Array) -> None:
+        self._records, self._table = records, as_table(records)
+
+    def _motion(self, tti: int, rows: Ints) -> tuple[Floats, Floats]:
+        """Unwrapped positions, and speeds. Only these rows are touched."""
+        time_s, xy, speed_mps = (
+            float(tti * self._tti_s),
+            np.empty((len(rows), 2)),
+            np.empty(len(rows)),
+        )
+        if extrapolate(self._table, rows, time_s, xy, speed_mps):
+            self._paths.advance(
+                self._records, rows[self._records["until_s"][rows] <= time_s], time_s
+            )
+            extrapolate(self._table, rows, time_s, xy, speed_mps)
+        return xy, speed_mps
 
     def _grow(self, missing: int) -> None:
         old = self.capacity
         new = old + max(missing, old // 16)
-        self._records, self.user_id = grown(self._records, new), grown(self.user_id, new)
+        self._hold(grown(self._records, new))
+        self.user_id = grown(self.user_id, new)
         self._records["until_s"][old:] = np.inf
         self._free[:0] = range(new - 1, old - 1, -1)

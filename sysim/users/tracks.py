@@ -53,16 +53,15 @@ class Tracks:
         records = records[stays | (self._time_s[self._last] >= 0)]
         return records[np.argsort(records["arrive_tti"], kind="stable")]
 
-    def blank(self, count: int) -> Array:
-        return blank_records(count)
+    def blank(self, users: int) -> Array:
+        return blank_records(users)
 
     def begin(self, records: Array) -> None:
         """Users who are not the trace's, such as a crowd, stand still."""
         records["stream"] = -1
 
-    def advance(self, records: Array, time_s: float) -> None:
-        """Bring every user to the piece of its path that holds at `time_s`."""
-        rows = np.flatnonzero(records["until_s"] <= time_s)
+    def advance(self, records: Array, rows: Ints, time_s: float) -> None:
+        """Bring these users to the pieces of their paths that hold at `time_s`."""
         track = records["stream"][rows]
         following = np.searchsorted(self._keys, track + 1j * time_s, side="right")
         start = np.maximum(following - 1, self._first[track])
@@ -79,5 +78,5 @@ class Tracks:
     def place(self, xy: Floats) -> Floats:
         return xy
 
-    def labels(self, records: Array) -> list[str]:
-        return [self._trace.label[track] if track >= 0 else "" for track in records["stream"]]
+    def labels(self, streams: Ints) -> list[str]:
+        return [self._trace.label[track] if track >= 0 else "" for track in streams]
