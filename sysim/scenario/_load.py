@@ -108,7 +108,7 @@ def _lay(
 
 
 def _read_toml(path: Path) -> dict[str, Any]:
-    file = TextFile(path, max_bytes=MAX_SCENARIO_BYTES, max_lines=MAX_SCENARIO_BYTES)
+    file = TextFile(path, max_bytes=MAX_SCENARIO_BYTES)
     text = "".join(file.chunks())
     if not text.strip():
         raise file.error("is empty. `sysim new scenario FILE` writes one to start from.")

@@ -58,7 +58,7 @@ class Numbers:
         return np.array([self._one(t, n, name) for t, n in zip(texts, lines, strict=True)])
 
     def _assume(self, mark: str, texts: list[str], lines: Sequence[int]) -> None:
-        """Where every number could be read both ways, take the mark that goes with the separator."""
+        """Where every number reads both ways, take the mark that goes with the separator."""
         row = next(row for row, text in enumerate(texts) if mark in text)
         self._mark, self._why = mark, f"line {lines[row]} has {texts[row]:.60}"
         if self._separator != ",":

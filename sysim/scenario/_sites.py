@@ -55,7 +55,7 @@ def read_sites(scenario: Scenario, notes: list[str]) -> tuple[Sites, Projection 
     file = TextFile(
         layout.cells_file,
         max_bytes=MAX_SITES_BYTES,
-        max_lines=MAX_SITES_LINES,
+        max_lines=MAX_SITES_LINES if layout.bounding_box else None,  # or MAX_CELLS comes first
         table="layout",
         encoding=layout.encoding,
     )
@@ -87,10 +87,17 @@ def read_sites(scenario: Scenario, notes: list[str]) -> tuple[Sites, Projection 
     said = [f"{len(xy):,} cells" + (f" of {rows:,} are in the box" if layout.bounding_box else "")]
     if projection:
         said[0] += f"; positions are {projection}"
+    elif _bare(table, "x") and could_be_degrees(xy):
+        said.append("x and y are read as metres. If they are degrees, head them lon and lat")
+    said += [
+        f"{table.columns[key].heading} is read as {unit}"
+        for key, unit in (("power_dbm", "dBm"), ("backhaul_bps", "bit/s"))
+        if key in table.columns and _bare(table, key)
+    ]
     said += _defaults(columns, scenario)
     if _is_opencellid(table):
         said.append("every row is a cell on the one carrier, whatever its radio and operator")
-    elif unused := table.unused():
+    elif unused := table.unused(*(("x", "y") if in_degrees else ("lon", "lat"))):
         said.append(f"ignored the columns {', '.join(unused):.200}")
     file.remarks[:0] = said
     notes += file.notes()
@@ -162,9 +169,14 @@ def _is_opencellid(table: Table) -> bool:
     return set(_CELL_IDENTITY) <= table.columns.keys()
 
 
+def _bare(table: Table, name: str) -> bool:
+    """Whether a column's heading gives no unit."""
+    return not simplified(table.columns[name].heading).endswith(("m", *_RATES))
+
+
 def _look_like_degrees(table: Table, xy: Floats) -> bool:
-    bare = simplified(table.columns["x"].heading)[-1] != "m"
-    return bare and could_be_degrees(xy) and not are_round(xy) and np.ptp(xy, axis=0).max() < 5
+    close = np.ptp(xy, axis=0).max() < 5
+    return _bare(table, "x") and could_be_degrees(xy) and close and not are_round(xy)
 
 
 def _offer_box(degrees: Floats) -> str:

@@ -22,6 +22,7 @@ _SEPARATORS = ",;\t| "
 _HEADING_WITHIN_LINES = 50
 _MAX_COLUMNS = 1000
 _BATCH_FIELDS = 200_000
+_SPREADSHEET_ERROR = re.compile(r"#[^\W\d][^a-z\s]*|#{3,}")  # such as #DIV/0! and #N/A
 
 
 @dataclass(frozen=True)
@@ -112,9 +113,9 @@ class Table:
         place, _, line = (nearest[1] or f"{top[0][0]}:{top[0][1]}").partition(":")
         raise file.error(f"needs a heading row that names {wanted}. Found: {line:.80}", int(place))
 
-    def unused(self) -> list[str]:
-        """The headings of the columns that are not read."""
-        used = {column.index for column in self.columns.values()}
+    def unused(self, *passed_over: str) -> list[str]:
+        """The headings of the columns that are not known, or are `passed_over`."""
+        used = {column.index for name, column in self.columns.items() if name not in passed_over}
         return [name for index, name in enumerate(self.names) if name and index not in used]
 
     def batches(self) -> Iterator[Rows]:
@@ -149,9 +150,11 @@ class Table:
             yield (line.strip() if self._separator == " " else line.rstrip(" ")) + "\n"
 
     def _is_comment(self, fields: list[str], width: int) -> bool:
-        """A row that starts with `#` is one, unless that begins a name such as `#7`."""
+        """A row that starts with `#` is one, unless that begins a name, or an error's code."""
+        if len(fields) != width or fields[0][1:2].isspace():
+            return True
         named_first = any(self.columns[key].index == 0 for key in {"id", "label"} & {*self.columns})
-        return not named_first or len(fields) != width or fields[0][1:2].isspace()
+        return not (named_first or _SPREADSHEET_ERROR.fullmatch(fields[0]))
 
     def _fitted(self, fields: list[str], width: int) -> list[str]:
         """Drop empty fields at the end. Any other misfit may have shifted the columns."""

@@ -11,7 +11,6 @@ from pathlib import Path
 
 from sysim._errors import InputError
 
-MAX_LINE_CHARACTERS = 16 * 2**20
 MAX_GZIP_RATIO = 100
 _ALWAYS_UNPACKED_BYTES = 16 * 2**20
 _CHUNK_BYTES = 2**20
@@ -50,7 +49,7 @@ class TextFile:
         path: Path,
         *,
         max_bytes: int,
-        max_lines: int,
+        max_lines: int | None = None,
         table: str = "",
         encoding: str | None = None,
     ) -> None:
@@ -60,12 +59,8 @@ class TextFile:
         """What a reader assumed, filled in or left out."""
         self._encoding, self._max_bytes = encoding, max_bytes
         self._size = regular_file_size(path)
-        # A first pass over the bytes refuses an oversized file long before parsing it could.
-        lines = 0
-        for chunk in self._bytes():
-            lines += chunk.count(b"\n") or chunk.count(b"\r")
-            if lines > max_lines:
-                raise self.error(f"has more than the limit of {max_lines:,} lines.")
+        if max_lines:
+            self._count(max_lines)
 
     def error(self, message: str, line: int | None = None) -> InputError:
         """An error that names this file, and a line of it."""
@@ -107,7 +102,7 @@ class TextFile:
             line += text.count("\n")
             yield text.rstrip("\x1a") if len(raw) < _CHUNK_BYTES else text  # DOS's end mark
 
-    def lines(self) -> Iterator[tuple[int, str]]:
+    def lines(self, longest: int = _CHUNK_BYTES) -> Iterator[tuple[int, str]]:
         """Each line that is not blank, with its number from 1."""
         number, rest = 1, ""
         for chunk in self.chunks():
@@ -117,10 +112,18 @@ class TextFile:
                     if line and not line.isspace():
                         yield offset, line
             number += whole.count("\n") + len(found)
-            if len(rest) > MAX_LINE_CHARACTERS:
-                raise self.error(f"is longer than {MAX_LINE_CHARACTERS:,} characters.", number)
+            if len(rest) > longest:
+                raise self.error(f"is longer than the limit of {longest:,} characters.", number)
         if rest.strip():
             yield number, rest
+
+    def _count(self, max_lines: int) -> None:
+        """A first pass over the bytes refuses an oversized file long before parsing it could."""
+        lines = 0
+        for chunk in self._bytes():
+            lines += chunk.count(b"\n") or max(chunk.count(b"\r"), chunk.count(b"<"))
+            if lines > max_lines:
+                raise self.error(f"has more than the limit of {max_lines:,} lines or XML tags.")
 
     def _bytes(self) -> Iterator[bytes]:
         """The unpacked content in chunks, then an empty one."""

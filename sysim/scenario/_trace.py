@@ -10,7 +10,11 @@ from sysim.radio.layout import Network
 from sysim.scenario._geography import MAX_RADIUS_M, Projection, are_round, could_be_degrees
 from sysim.scenario._schema import Scenario
 from sysim.scenario._text import TextFile
-from sysim.scenario.formats.bonnmotion import read_bonnmotion
+from sysim.scenario.formats.bonnmotion import (
+    MAX_LINE_CHARACTERS,
+    lists_single_points,
+    read_bonnmotion,
+)
 from sysim.scenario.formats.ns2 import read_ns2
 from sysim.scenario.formats.points import MAX_POINTS, Points
 from sysim.scenario.formats.sumo import read_sumo
@@ -52,7 +56,9 @@ def read_trace(
     if start_s is None:
         start_s = float(time_s.min()) if points.dated else 0
     time_s -= start_s
-    points.file.remarks.insert(0, f"{len(stays):,} users, who replace those of the users table")
+    points.file.remarks.insert(
+        0, f"{points.format_name}, {len(stays):,} users, who replace those of the users table"
+    )
     if not stays.any():
         _note_times(points, scenario, time_s, start_s)
     _note_places(points, network, xy, settings.recentre)
@@ -76,6 +82,11 @@ def read_points(settings: MobilitySettings, prefer_degrees: bool = False) -> Poi
         case "sumo":
             return read_sumo(file)
         case "ns2":
+            if settings.units == "degrees":
+                raise file.error(
+                    "is an ns-2 file, whose speeds need coordinates in metres. Export it in "
+                    "metres, and set mobility.units=auto."
+                )
             return read_ns2(file)
         case "csv":
             wanted = prefer_degrees if settings.units == "auto" else settings.units == "degrees"
@@ -87,13 +98,18 @@ def read_points(settings: MobilitySettings, prefer_degrees: bool = False) -> Poi
 def _format_of(file: TextFile) -> str:
     if next(filter(None, map(str.lstrip, file.chunks())), "").startswith("<"):
         return "sumo"
-    top = [line[:1000].strip() for _, line in islice(file.lines(), 1000)]
+    top = [line[:1000].strip() for _, line in islice(file.lines(MAX_LINE_CHARACTERS), 1000)]
     data = [line for line in top if not line.startswith("#")]
     if any(re.match(r"\$(ns_?\s|\w+\()", line) for line in data):
         return "ns2"
     # Numbers under a commented heading row, as NumPy writes them, are a table.
     headed = any({"id", "x", "y"} <= set(line.lower().split()) for line in top[:50])
     if data and not headed and re.fullmatch(r"[-+.\deE]+\s[-+.\deE\s]+", data[0].partition("#")[0]):
+        if lists_single_points(file):
+            raise file.error(
+                "has one point to a line and no heading row. Add one, such as: time id x y. "
+                "If each line is a BonnMotion node, set mobility.format=bonnmotion"
+            )
         return "bonnmotion"
     return "csv"
 

@@ -1,6 +1,7 @@
 """BonnMotion's movements: a line for each node, of time x y, or time x y z, over and over."""
 
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -8,22 +9,17 @@ from sysim._types import Floats
 from sysim.scenario._text import TextFile
 from sysim.scenario.formats.points import Points
 
+MAX_LINE_CHARACTERS = 16 * 2**20
+
 
 def read_bonnmotion(file: TextFile, width: int | None) -> Points:
     """Nodes are numbered from 0. One with a single waypoint stands there for the whole run.
 
     `width` is 3 or 4 numbers to a waypoint; None takes the first of them that fits every line.
     """
-    if width is None:
-        width, both = _width(file)
-    else:
-        both = False
-    points = Points(file)
+    width = width or _width(file)
+    points = Points(file, "BonnMotion" if width == 3 else "BonnMotion 3D")
     points.jumps = True
-    if both:
-        points.file.remarks.append(
-            "read as time x y; for time x y z, set mobility.format=bonnmotion-3d"
-        )
     for node, (number, values) in enumerate(_nodes(file)):
         if problem := _misfit(values, width):
             raise file.error(problem, number)
@@ -33,20 +29,29 @@ def read_bonnmotion(file: TextFile, width: int | None) -> Points:
     return points
 
 
-def _width(file: TextFile) -> tuple[int, bool]:
-    """The numbers to a waypoint, and whether the other count would fit too."""
-    if next(file.lines(), (0, ""))[1].strip().upper() == "#3D":
-        return 4, False
-    fits = [3, 4]
+def lists_single_points(file: TextFile) -> bool:
+    """Whether each line has one waypoint, not all at one time: more likely a table's rows."""
+    times_s = set()
+    for _, values in islice(_nodes(file), 100_000):
+        if len(values) > 5:
+            return False
+        times_s.add(values[0])
+    return len(times_s) > 1
+
+
+def _width(file: TextFile) -> int:
+    if next(file.lines(MAX_LINE_CHARACTERS), (0, ""))[1].strip().upper() == "#3D":
+        return 4
     for _, values in _nodes(file):
-        still = [width for width in fits if not _misfit(values, width)]
-        if len(still) < 2:
-            return (still or fits)[0], False
-    return 3, True
+        fits = [width for width in (3, 4) if not _misfit(values, width)]
+        if len(fits) < 2:
+            return fits[0] if fits else 3
+    file.remarks.append("read as time x y; for time x y z, set mobility.format=bonnmotion-3d")
+    return 3
 
 
 def _nodes(file: TextFile) -> Iterator[tuple[int, Floats]]:
-    for number, line in file.lines():
+    for number, line in file.lines(MAX_LINE_CHARACTERS):
         if words := line.partition("#")[0].split():
             try:
                 yield number, np.array(words, dtype=np.float64)

@@ -24,11 +24,11 @@ def read_ns2(file: TextFile) -> Points:
 
     A `set X_` with no time gives the first position, wherever in the file it stands.
     """
-    points = Points(file)
+    points = Points(file, "ns-2")
     points.jumps = True
     starts: dict[int, list[float]] = {}
     orders: dict[int, array[float]] = defaultdict(lambda: array("d"))
-    skipped, first_skipped = 0, 0
+    skipped, first_skipped, first_jump = 0, 0, 0
     for number, line in file.lines():
         if not (line := line[:1000].partition("#")[0].strip()):
             continue
@@ -49,6 +49,7 @@ def read_ns2(file: TextFile) -> Points:
         elif at is None or not 0 <= float(at) <= MAX_TIME_S:
             raise file.error("needs a time of 0 or more, after $ns_ at.", number)
         elif axis:
+            first_jump = first_jump or number
             code = (_SET_X, _SET_Y, _SET_Z)["XYZ".index(axis)]
             orders[track].extend((float(at), float(value), 0, code, number))
         elif 0 <= float(speed) < math.inf:
@@ -58,6 +59,11 @@ def read_ns2(file: TextFile) -> Points:
     for track, (x, y, _, line_number) in starts.items():
         points.add(track, int(line_number), 0, x, y)
         _follow(points, track, x, y, orders.pop(track, array("d")))
+    if first_jump:
+        points.file.remarks.append(
+            f"a timed set, as on line {first_jump}, changes one coordinate at that time and stops "
+            "the node. ns-3 also moves its starting place, and undoes moves on the other axis"
+        )
     if skipped:
         points.file.remarks.append(
             f"skipped {skipped:,} lines that are not movement, from line {first_skipped}"

@@ -18,8 +18,8 @@ MAX_TIME_S = 1e12
 class Points:
     """Times and coordinates as written, each with its track and its line in the file."""
 
-    def __init__(self, file: TextFile) -> None:
-        self.file = file
+    def __init__(self, file: TextFile, format_name: str) -> None:
+        self.file, self.format_name = file, format_name
         self.labels: list[str] = []
         self.stays: list[bool] = []
         self.units: str | None = None

@@ -20,7 +20,7 @@ def read_sumo(file: TextFile) -> Points:
 
 class _Reader:
     def __init__(self, file: TextFile) -> None:
-        self._points = Points(file)
+        self._points = Points(file, "SUMO")
         self._parser = parser = expat.ParserCreate()
         parser.StartElementHandler, parser.EndElementHandler = self._start, self._end
         parser.CommentHandler = self._comment
@@ -49,6 +49,11 @@ class _Reader:
             )
             message = f"is not valid XML: {expat.ErrorString(error.code)}.{mend}"
             raise file.error(message, error.lineno) from None
+        if returns := len(self._points.labels) - len(self._seen):
+            file.remarks.append(
+                f"{returns:,} times an id was away for a timestep or more, and came back as a new "
+                "user with the same label"
+            )
         return self._points
 
     def _start(self, tag: str, attributes: dict[str, str]) -> None:

@@ -1,5 +1,7 @@
 """Traces in CSV: time, id, and x and y or lon and lat, in any order."""
 
+import unicodedata
+
 import numpy as np
 
 from sysim._types import Floats
@@ -25,7 +27,7 @@ _NEEDED = [("time", "id", "x", "y"), ("time", "id", "lon", "lat")]
 
 def read_table(file: TextFile, decimal: str | None, prefer_degrees: bool) -> Points:
     """`prefer_degrees` chooses between the two kinds of coordinate in a file that has both."""
-    table, points = Table(file, _HEADINGS, _NEEDED, decimal), Points(file)
+    table, points = Table(file, _HEADINGS, _NEEDED, decimal), Points(file, "CSV")
     has_metres, has_degrees = (set(names) <= table.columns.keys() for names in _NEEDED)
     in_degrees = has_degrees and (prefer_degrees or not has_metres)
     if in_degrees:
@@ -46,10 +48,14 @@ def read_table(file: TextFile, decimal: str | None, prefer_degrees: bool) -> Poi
     points.dated = kind == "date"
     spelled: dict[str, str] = {}
     for label in points.labels:
-        if (other := spelled.setdefault(label.casefold(), label)) != label:
+        if (other := spelled.setdefault(_loosely(label), label)) != label:
             file.remarks.append(f"the ids {other} and {label} are two users")
             break
     return points
+
+
+def _loosely(label: str) -> str:
+    return unicodedata.normalize("NFKC", label).casefold().strip(".")
 
 
 def _kind_of_time(text: str) -> str:
