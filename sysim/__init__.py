@@ -16,7 +16,9 @@ if TYPE_CHECKING:
     from sysim.results._report import report
     from sysim.results._result import Result, load_result
     from sysim.scenario import Scenario, load_scenario
+    from sysim.snapshots import Snapshot, SnapshotSolution, load_snapshot, snapshot, solve
     from sysim.study._compare import compare
+    from sysim.study._reproduce import reproduce
     from sysim.users.mobility import Mobility
 
 # Names load on first use, so that `sysim --help` does not wait for NumPy and Numba.
@@ -31,7 +33,9 @@ _HOMES = {
     "sysim.results._report": ("report",),
     "sysim.results._result": ("Result", "load_result"),
     "sysim.scenario": ("Scenario", "load_scenario"),
+    "sysim.snapshots": ("Snapshot", "SnapshotSolution", "load_snapshot", "snapshot", "solve"),
     "sysim.study._compare": ("compare",),
+    "sysim.study._reproduce": ("reproduce",),
     "sysim.users.mobility": ("Mobility",),
 }
 
@@ -53,6 +57,8 @@ __all__ = [
     "Scenario",
     "Scheduler",
     "Simulation",
+    "Snapshot",
+    "SnapshotSolution",
     "Tti",
     "__version__",
     "check",
@@ -60,8 +66,12 @@ __all__ = [
     "load_comparison",
     "load_result",
     "load_scenario",
+    "load_snapshot",
     "report",
+    "reproduce",
     "run",
+    "snapshot",
+    "solve",
 ]
 
 

@@ -14,7 +14,9 @@ from sysim.cli._compare import compare
 from sysim.cli._list import list_all
 from sysim.cli._new import new
 from sysim.cli._report import report
+from sysim.cli._reproduce import reproduce
 from sysim.cli._run import run
+from sysim.cli._snapshot import snapshot, solve
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -23,7 +25,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (run, compare, report, check, new):
+for _command in (run, compare, report, snapshot, solve, reproduce, check, new):
     app.command()(_command)
 app.command("list")(list_all)
 
