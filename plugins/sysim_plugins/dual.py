@@ -14,7 +14,7 @@ from sysim_plugins.dual_options import DualOptions
 MAX_FLOWS = 8
 LEAST_CHARGE = 0.01
 """Even a free handover must gain this much, or rounding in the solver would move users."""
-RUN_EFFORT = optim.Effort(tolerance=0.01, hush=(1.0,), load_rounds=6, sweeps=3, anneal_sweeps=0, split_rounds=12)
+RUN_EFFORT = optim.Effort(tolerance=0.02, load_rounds=6, sweeps=3, anneal_sweeps=0, split_rounds=12)
 _ALLOCATION = "cell", "bandwidth_hz", "flow_bps", "utility"
 
 
@@ -177,9 +177,7 @@ class Dual(sysim.Policy):
             "backhaul_claim": np.ones(len(obs.cells)),
         }
         columns = self._columns(obs, obs.snr)
-        cell, cost = dual_entry.entry(
-            obs, tariff, columns, self._weight(obs), self.options.alpha
-        )
+        cell, cost = dual_entry.entry(obs, tariff, columns, self._weight(obs), self.options.alpha)
         at = np.arange(len(obs)), (cost + charge * (cell != obs.serving[:, None])).argmin(axis=1)
         return np.where(cost[at] < np.inf, cell[at], -1)
 

@@ -69,17 +69,17 @@ class DualOptions(sysim.Options):
         ge=0,
         le=1,
         description="Prices have converged when unmet and unsold supply is worth less than this "
-        "share of all spending. Unset: 0.01 in a run, 0.001 on a snapshot.",
+        "share of all spending. Unset: 0.02 in a run, 0.001 on a snapshot.",
     )
     max_rounds: int = Field(200, ge=1, le=100_000, description="Price rounds per epoch at most.")
     smoothing: float = Field(
         0.2, ge=0.05, le=2, description="Weight of the entropy term. Prices may swing below 0.1."
     )
-    hush: tuple[Annotated[float, Field(ge=0, le=5)], ...] | None = Field(
-        None,
+    hush: tuple[Annotated[float, Field(ge=0, le=5)], ...] = Field(
+        (0.0, 1.0, 2.0),
         min_length=1,
         description="Cold starts of `dual-pr`: 0 starts at full power, and more turns the loudest "
-        "cells further down. Refine tries each. Unset: [1] in a run, [0, 1, 2] on a snapshot.",
+        "cells further down. `refine` tries each; without it the first is used.",
     )
     sweeps: int | None = Field(
         None,

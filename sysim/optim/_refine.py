@@ -5,11 +5,14 @@ Here each user's move is valued in full: both cells take new loads, and the user
 get new rates. With noise added to the gains, the same sweep is simulated annealing.
 """
 
+from collections.abc import Iterable
+from itertools import product
+
 import numpy as np
 
 from sysim._jit import kernel
 from sysim._random import stream_key, uniform
-from sysim._types import Bools, Floats, Ints
+from sysim._types import Array, Bools, Floats, Ints
 from sysim.optim._cell import Search, sweep
 from sysim.optim._effort import Effort
 from sysim.optim._links import Links
@@ -19,6 +22,10 @@ from sysim.optim._rates import look_up
 HOTTEST, COLDEST = 0.4, 0.015
 """Temperatures, as shares of a user's rate."""
 SWEEPS_PER_FIT = 5
+SMALL_NETWORK = 2000
+"""Users times cells."""
+FORCE = 20.0
+"""A gain, in nepers of a user's rate, that outweighs any real one."""
 
 
 def one_cell(links: Links, choice: Ints) -> Floats:
@@ -33,27 +40,47 @@ def score(links: Links, plan: Plan, charge: Floats) -> float:
 
 def refine(links: Links, plan: Plan, charge: Floats, power_reduction: bool, effort: Effort) -> Plan:
     """The best single-cell plan met in the noisy sweeps and the greedy ones after them."""
-    rounds = 3 * power_reduction
     users = np.flatnonzero(links.real.sum(axis=0) > 1)
-    best, best_score = plan, score(links, plan, charge)
-    temperatures = np.geomspace(HOTTEST, COLDEST, effort.anneal_sweeps)
-    batches = [
-        temperatures[at : at + SWEEPS_PER_FIT] for at in range(0, effort.anneal_sweeps, SWEEPS_PER_FIT)
-    ]
 
-    for batch, heats in enumerate(batches + [np.zeros(1)] * effort.sweeps):
+    def worth(plan: Plan) -> float:
+        return score(links, plan, charge)
+
+    def swept(plan: Plan, extras: Iterable[Floats | float]) -> Plan:
+        """After one sweep for each extra gain, (M, users); the same plan if nobody moved."""
         search = _search(links, plan, power_reduction, effort.faint)
-        choice, moves = plan.split.argmax(axis=0), 0
-        for step, heat in enumerate(heats):
-            bonus = -charge
-            if heat:
-                bonus += heat * marginal_worth(links, plan) * _noise(links, batch, step)
-            moves += sweep(search, users, bonus, choice)
-        if not moves and not heats.any():
+        choice = plan.split.argmax(axis=0)
+        if not sum(sweep(search, users, extra - charge, choice) for extra in extras):
+            return plan
+        split = one_cell(links, choice)
+        return fit_loads(links, split, search.load, search.price, 3 * power_reduction)
+
+    def descended(plan: Plan) -> Plan:
+        best = plan
+        for _ in range(effort.sweeps):
+            before, plan = plan, swept(plan, [0.0])
+            if plan is before:
+                break
+            best = max(best, plan, key=worth)
+        return best
+
+    best, heats = plan, np.geomspace(HOTTEST, COLDEST, effort.anneal_sweeps)
+    for first in range(0, len(heats), SWEEPS_PER_FIT):
+        scale, steps = marginal_worth(links, plan), range(len(heats))[first:][:SWEEPS_PER_FIT]
+        plan = swept(plan, (heats[step] * scale * _noise(links, step) for step in steps))
+        best = max(best, plan, key=worth)
+    best = max(best, descended(plan), key=worth)
+
+    # Among few cells, one of them can be most of the interference: try each emptied, and filled.
+    problem = links.problem
+    few = problem.users * problem.cells <= SMALL_NETWORK
+    for _ in range(3 if few and power_reduction and effort.anneal_sweeps else 0):
+        before = best
+        for cell, pull in product(np.unique(links.cell[links.real]), (-FORCE, FORCE)):
+            forced = swept(best, [pull * marginal_worth(links, best) * (links.cell == cell)])
+            if forced is not best:
+                best = max(best, descended(forced), key=worth)
+        if best is before:
             break
-        plan = fit_loads(links, one_cell(links, choice), search.load, search.price, rounds)
-        if (reached := score(links, plan, charge)) > best_score:
-            best, best_score = plan, reached
     return best
 
 
@@ -63,13 +90,13 @@ def marginal_worth(links: Links, plan: Plan) -> Floats:
     return links.problem.weight * np.where(rate_bps > 0, rate_bps, 1) ** (1 - links.problem.alpha)
 
 
-def _noise(links: Links, batch: int, step: int) -> Floats:
+def _noise(links: Links, step: int) -> Floats:
     """(M, users): Gumbel noise, under which the best gain is a draw from Gibbs's distribution.
 
     A second part is shared by a cell's links for two sweeps, so that its users can move together.
     """
-    own = uniform(stream_key(0, "annealing links"), batch, step, np.arange(links.cell.size))
-    shared = uniform(stream_key(0, "annealing cells"), batch, step // 2, np.arange(links.problem.cells))
+    own = uniform(stream_key(0, "annealing links"), step, np.arange(links.cell.size))
+    shared = uniform(stream_key(0, "annealing cells"), step // 2, np.arange(links.problem.cells))
     return -np.log(-np.log(own)).reshape(links.cell.shape) - np.log(-np.log(shared))[links.cell]
 
 
@@ -79,7 +106,7 @@ def _search(links: Links, plan: Plan, power_reduction: bool, faint: float) -> Se
     noise = np.maximum(received.take(flows.band) - flows.signal * plan.load[flows.cell], 1)
     level, slope = look_up(links.table, flows.signal / noise)
 
-    def by_user(values: Floats | Ints, otherwise: float) -> Floats:
+    def by_user(values: Array, otherwise: float) -> Array:
         spread = np.full(problem.users, otherwise, dtype=values.dtype)
         spread[flows.user] = values
         return spread
