@@ -6,6 +6,13 @@ from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, fie
 
 from sysim._errors import suggest
 
+_PLAINER = {
+    "model_type": "should be a table of settings",
+    "dict_type": "should be a table",
+    "tuple_type": "should be a list, in [ ]",
+    "path_type": "should be a path, in quotes",
+}
+
 
 class Settings(BaseModel):
     """Frozen, validated settings. Unknown keys, NaN and infinities are refused."""
@@ -33,6 +40,7 @@ def explain(error: ValidationError, model: type[BaseModel], prefix: str = "") ->
             lines[key] = f"{key} is not a setting. {hint}"
             continue
         reason = item["msg"].removeprefix("Value error, ").removeprefix("Input ")
+        reason = _PLAINER.get(item["type"], reason)
         if item["type"] == "missing":
             lines[key] = f"{key} is required"
         elif isinstance(item["input"], dict):

@@ -107,6 +107,18 @@ def _lay(
             layers.set(str(key), value, label, folder)
 
 
+def _repeated(table: dict[str, Any]) -> str | None:
+    """A key that appears twice once case is ignored, as it is everywhere but in options."""
+    seen = set()
+    for key, value in table.items():
+        if (name := key.lower()) in seen:
+            return name
+        seen.add(name)
+        if isinstance(value, dict) and name != "options" and (inner := _repeated(value)):
+            return f"{name}.{inner}"
+    return None
+
+
 def _read_toml(path: Path) -> dict[str, Any]:
     file = TextFile(path, max_bytes=MAX_SCENARIO_BYTES)
     text = "".join(file.chunks())
@@ -129,6 +141,8 @@ def _read_toml(path: Path) -> dict[str, Any]:
         if "overwrite" in reason or "twice" in reason:
             hint = "Give each key and table once."
         raise file.error(f"not valid TOML ({reason}): {line}\n{hint}".strip(), number) from None
+    if key := _repeated(data):
+        raise file.error(f"{key} is given twice, in different letter case. Keep one.")
     if file.guessed_line and not str(data).isascii():  # in comments, a wrong guess does no harm
         warnings.warn(file.notes()[0], UnicodeWarning, stacklevel=2)
     return data
