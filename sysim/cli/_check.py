@@ -7,7 +7,7 @@ from sysim.cli._common import (
     print_json,
     print_pairs,
     say,
-    stdout_kept_clean,
+    working,
 )
 
 
@@ -22,7 +22,7 @@ def check(
     from sysim.engine._assembly import Assembly, Parts
     from sysim.engine._size import in_units
 
-    with stdout_kept_clean():
+    with working():
         built = Assembly(loaded, (), None, Parts())
     for note in built.world.notes:
         say(f"note: {note}")

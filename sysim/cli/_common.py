@@ -17,6 +17,7 @@ SetOption = Annotated[
     typer.Option("--set", metavar="KEY=VALUE", help="Override a setting. May be repeated."),
 ]
 SeedOption = Annotated[int | None, typer.Option(metavar="N", help="Replace the scenario's seed.")]
+ForceOption = Annotated[bool, typer.Option("--force", help="Overwrite earlier output.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 
 
@@ -36,6 +37,13 @@ def print_pairs(pairs: Mapping[str, str]) -> None:
 
 
 @contextmanager
+def working() -> Iterator[None]:
+    """For a command that computes in this process."""
+    with stdout_kept_clean(), _compilation_announced():
+        yield
+
+
+@contextmanager
 def stdout_kept_clean() -> Iterator[None]:
     """Send whatever plugins print to stderr, also from C libraries and child processes."""
     sys.stdout.flush()
@@ -51,7 +59,7 @@ def stdout_kept_clean() -> Iterator[None]:
 
 
 @contextmanager
-def compilation_announced() -> Iterator[None]:
+def _compilation_announced() -> Iterator[None]:
     """Say so, once, if Numba has to compile the project's kernels."""
     from numba.core import event
 

@@ -1,26 +1,20 @@
 """`sysim reproduce`."""
 
-import json
-import sys
-from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from sysim.cli._common import ForceOption, JsonOption, SetOption, print_json, working
+
 
 def reproduce(
     drops: Annotated[int, typer.Option(help="Random drops of each case.")] = 20,
     out: Annotated[Path, typer.Option(help="The folder to write to.")] = Path("outputs/reproduce"),
-    overrides: Annotated[
-        list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="Change the paper's scenarios."),
-    ] = None,
+    overrides: SetOption = None,
     seed: Annotated[int, typer.Option(help="The first drop's seed.")] = 1,
-    force: Annotated[bool, typer.Option("--force", help="Overwrite earlier results.")] = False,
-    as_json: Annotated[
-        bool, typer.Option("--json", help="Print one JSON object and nothing else.")
-    ] = False,
+    force: ForceOption = False,
+    as_json: JsonOption = False,
 ) -> None:
     """Reproduce the paper's Table II and Figures 3 and 4, and set ours beside them."""
     from rich import box
@@ -33,10 +27,7 @@ def reproduce(
     from sysim.study._reproduce_tables import describe_biases, grid
 
     errors = Console(stderr=True)
-    with (
-        Progress(console=errors, transient=True, disable=not errors.is_terminal) as bar,
-        redirect_stdout(sys.stderr),
-    ):
+    with working(), Progress(console=errors, transient=True, disable=not errors.is_terminal) as bar:
         task = bar.add_task("Solving drops", total=None)
         found = _reproduce.reproduce(
             out,
@@ -47,7 +38,7 @@ def reproduce(
             progress=lambda done, total: bar.update(task, completed=done, total=total),
         )
     if as_json:
-        print(json.dumps(vars(found) | {"out": str(out)}))
+        print_json(vars(found) | {"out": str(out)})
         return
 
     console = Console(markup=False, highlight=False)

@@ -11,15 +11,15 @@ import typer
 
 from sysim._errors import PluginError
 from sysim.cli._common import (
+    ForceOption,
     JsonOption,
     ScenarioArgument,
     SeedOption,
     SetOption,
-    compilation_announced,
     print_json,
     print_pairs,
     say,
-    stdout_kept_clean,
+    working,
 )
 
 _LOG_EVERY_S = 10
@@ -53,7 +53,7 @@ def run(
         Path | None, typer.Option(metavar="FILE.h5", help="Default: a new file in outputs/.")
     ] = None,
     as_json: JsonOption = False,
-    force: Annotated[bool, typer.Option("--force", help="Replace an existing result.")] = False,
+    force: ForceOption = False,
     resume: Annotated[bool, typer.Option("--resume", help="Continue an interrupted run.")] = False,
 ) -> None:
     """Run a scenario, write its results to HDF5, and print a summary."""
@@ -66,7 +66,7 @@ def run(
     from sysim.engine._run import default_path
 
     out = out or default_path(loaded, loaded.seed, reuse=force or resume)
-    with stdout_kept_clean(), compilation_announced():
+    with working():
         simulation = Simulation(loaded, out, force=force, resume=resume)
         for note in simulation.notes:
             say(f"note: {note}")

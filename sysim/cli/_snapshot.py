@@ -1,37 +1,39 @@
 """`sysim snapshot` and `sysim solve`."""
 
-import json
-import sys
-from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-Force = Annotated[bool, typer.Option("--force", help="Overwrite the output file.")]
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+from sysim.cli._common import (
+    ForceOption,
+    JsonOption,
+    ScenarioArgument,
+    SeedOption,
+    SetOption,
+    print_json,
+    working,
+)
 
 
 def snapshot(
-    scenario: Annotated[str, typer.Argument(help="A scenario file, or a shipped name.")],
+    scenario: ScenarioArgument,
     out: Annotated[Path, typer.Option(metavar="SNAPSHOT.npz", help="Where to write it.")],
-    overrides: Annotated[
-        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a setting.")
-    ] = None,
-    seed: Annotated[int | None, typer.Option(help="Replaces the scenario's seed.")] = None,
+    overrides: SetOption = None,
+    seed: SeedOption = None,
     time_s: Annotated[float, typer.Option(help="The moment of the run to take.")] = 0.0,
-    force: Force = False,
-    as_json: Json = False,
+    force: ForceOption = False,
+    as_json: JsonOption = False,
 ) -> None:
     """Save what every user receives from every cell at one moment."""
     from sysim import snapshots
 
-    with redirect_stdout(sys.stderr):  # plugins may print
+    with working():
         taken = snapshots.snapshot(
             scenario, out, overrides=overrides or (), seed=seed, time_s=time_s, force=force
         )
     if as_json:
-        print(json.dumps({"users": taken.users, "cells": taken.cells, "out": str(out)}))
+        print_json({"users": taken.users, "cells": taken.cells, "out": str(out)})
     else:
         print(f"Wrote {out}: {taken.users} users, {taken.cells} cells.")
 
@@ -55,13 +57,13 @@ def solve(
         ),
     ] = "policy",
     seed: Annotated[int, typer.Option(help="Seeds the policy's random stream.")] = 0,
-    force: Force = False,
-    as_json: Json = False,
+    force: ForceOption = False,
+    as_json: JsonOption = False,
 ) -> None:
     """Run a policy once on a snapshot, and bound how much better any could do."""
     from sysim import snapshots
 
-    with redirect_stdout(sys.stderr):
+    with working():
         found = snapshots.solve(
             snapshot,
             policy,
@@ -71,7 +73,10 @@ def solve(
             bound=bound,
             force=force,
         )
-    print(json.dumps(found.summary) if as_json else _describe(found.summary, out))
+    if as_json:
+        print_json(found.summary)
+    else:
+        print(_describe(found.summary, out))
 
 
 def _options(items: list[str]) -> dict[str, Any]:
