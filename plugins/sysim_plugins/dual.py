@@ -15,6 +15,8 @@ MAX_FLOWS = 8
 LEAST_CHARGE = 0.01
 """Even a free handover must gain this much, or rounding in the solver would move users."""
 RUN_EFFORT = optim.Effort(tolerance=0.02, load_rounds=6, sweeps=3, anneal_sweeps=0, split_rounds=12)
+FIRST_EFFORT = RUN_EFFORT.model_copy(update={"anneal_sweeps": 10})
+"""Warm starts stay near the optimum that the first epoch finds, so that one searches longer."""
 _ALLOCATION = "cell", "bandwidth_hz", "flow_bps", "utility"
 
 
@@ -146,7 +148,8 @@ class Dual(sysim.Policy):
             self.record("messages", messages)
         else:
             chosen = options.model_dump(include=set(optim.Effort.model_fields), exclude_none=True)
-            effort = (optim.Effort() if obs.is_snapshot else RUN_EFFORT).model_copy(update=chosen)
+            in_run = RUN_EFFORT if self.prices else FIRST_EFFORT
+            effort = (optim.Effort() if obs.is_snapshot else in_run).model_copy(update=chosen)
             solution = optim.solve(
                 problem,
                 refine=options.refine,

@@ -91,7 +91,8 @@ class DualOptions(sysim.Options):
         None,
         ge=0,
         le=100_000,
-        description="Refine: noisy passes before those. Unset: 0 in a run, 100 on a snapshot.",
+        description="Refine: noisy passes before those. Unset: 10 in a run's first epoch and "
+        "0 after it; 100 on a snapshot.",
     )
     faint: float = Field(
         0.02,

@@ -45,7 +45,9 @@ def opening_prices(links: Links, hush: float = 0.0) -> Prices:
     problem, alpha = links.problem, links.problem.alpha
     load, none = np.ones(problem.cells), np.zeros(problem.cells)
     if hush and links.real.any():
-        received = np.take_along_axis(problem.received(load), problem.carrier[problem.neighbours], 1)
+        received = np.take_along_axis(
+            problem.received(load), problem.carrier[problem.neighbours], 1
+        )
         heard = (problem.snr / received).ravel()
         loudness = np.bincount(problem.neighbours.ravel(), heard, problem.cells)
         typical = np.median(loudness[np.unique(links.cell[links.real])])

@@ -17,6 +17,8 @@ from sysim.optim._problem import Problem, checked
 from sysim.optim._refine import marginal_worth, one_cell, score
 from sysim.optim._solution import Prices, Solution
 
+TRIAL_SWEEPS = 10
+"""Of the noisy sweeps, those that every cold start gets before the best is chosen."""
 MIN_SPLIT = 0.01
 """Under multiflow, a link that would carry less of its user's rate is dropped."""
 
@@ -110,8 +112,17 @@ class _Solver:
             choices.insert(0, (runs[0], kept))
         starts = [(run, self.fit(one_cell(links, choice), run)) for run, choice in choices]
         charge = self.handicap * marginal_worth(links, starts[0][1])
+
+        def searched(plan: Plan, anneal_sweeps: int) -> Plan:
+            budget = effort.model_copy(update={"anneal_sweeps": anneal_sweeps})
+            return _refine.refine(links, plan, charge, self.power_reduction, budget)
+
+        # Starts can lie near different optima, and truncated answers rank those poorly.
+        trial = min(effort.anneal_sweeps, TRIAL_SWEEPS) * (len(runs) > 1)
+        if trial:
+            starts = [(run, searched(plan, trial)) for run, plan in starts]
         run, plan = max(starts, key=lambda start: score(links, start[1], charge))
-        plan = _refine.refine(links, plan, charge, self.power_reduction, effort)
+        plan = searched(plan, effort.anneal_sweeps - trial)
         return run, self.fit(plan.split, plan)
 
     def spread(self, split: Floats, start: Plan | _Run) -> Plan:
