@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from sysim.snapshots import Snapshot, SnapshotSolution, load_snapshot, snapshot, solve
     from sysim.study._compare import compare
     from sysim.study._reproduce import reproduce
-    from sysim.users.mobility import Mobility
+    from sysim.users.mobility import Mobility, Movers
 
 # Names load on first use, so that `sysim --help` does not wait for NumPy and Numba.
 _HOMES = {
@@ -36,7 +36,7 @@ _HOMES = {
     "sysim.snapshots": ("Snapshot", "SnapshotSolution", "load_snapshot", "snapshot", "solve"),
     "sysim.study._compare": ("compare",),
     "sysim.study._reproduce": ("reproduce",),
-    "sysim.users.mobility": ("Mobility",),
+    "sysim.users.mobility": ("Mobility", "Movers"),
 }
 
 __all__ = [
@@ -47,6 +47,7 @@ __all__ = [
     "Links",
     "Mobility",
     "ModelRangeWarning",
+    "Movers",
     "Observation",
     "Options",
     "PathLoss",

@@ -23,6 +23,7 @@ from sysim.scenario._text import TextFile
 
 MAX_SITES_BYTES = 8 * 2**30
 MAX_SITES_LINES = 100_000_000
+MAX_SPAN_M = 2_000_000
 
 _RATES = {"bps": 1, "kbps": 1e3, "mbps": 1e6, "gbps": 1e9, "mbits": 1e6, "gbits": 1e9}
 _HEADINGS = {
@@ -79,11 +80,14 @@ def read_sites(scenario: Scenario, notes: list[str]) -> tuple[Sites, Projection 
             "x and y look like degrees. Head the columns lon and lat if they are, "
             "or x_m and y_m if they are metres."
         )
-    elif np.ptp(xy, axis=0).max() > 2 * MAX_RADIUS_M:
-        raise file.error(
-            f"its cells lie more than {2 * MAX_RADIUS_M // 1000} km apart, which is too far for "
-            "one network. Check that x and y are metres, and look for a stray row."
+    elif (span_m := np.ptp(xy, axis=0).max()) > 2 * MAX_RADIUS_M:
+        doubt = (
+            f"its cells lie {span_m / 1000:,.0f} km apart. "
+            "Check that x and y are metres, and look for a stray row"
         )
+        if span_m > MAX_SPAN_M:
+            raise file.error(f"{doubt}: the limit is {MAX_SPAN_M // 1000:,} km.")
+        file.remarks.append(doubt)
     said = [f"{len(xy):,} cells" + (f" of {rows:,} are in the box" if layout.bounding_box else "")]
     if projection:
         said[0] += f"; positions are {projection}"

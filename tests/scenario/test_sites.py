@@ -85,7 +85,7 @@ def test_an_empty_box_gets_the_offer_of_one_with_cells(tmp_path):
         ("x;y\n100,5;0\n200.5;0\n", "line 3: x is 200.5, but the decimal mark is ','"),
         ('name,x,y\n"a,0,0\nb,1,1\n', "line 3: is not valid CSV"),
         ("name,x,y\na,500,0\nTotal,500,0\n", "line 3: Total looks like a summary"),
-        ("x,y\n0,0\n900000,0\n", ": its cells lie more than 400 km apart"),
+        ("x,y\n0,0\n9000000,0\n", ": its cells lie 9,000 km apart"),
     ],
 )
 def test_a_bad_or_ambiguous_file_is_named_with_its_line_and_cause(tmp_path, text, message):
