@@ -1,0 +1,30 @@
+"""The paper's Table II, from fresh drops."""
+
+import pandas as pd
+import pytest
+
+import sysim
+
+
+@pytest.mark.slow
+def test_twenty_drops_match_the_baseline_and_pass_the_papers_gains():
+    found = sysim.reproduce()
+    table = pd.DataFrame(found.table)
+    base = table.query("method == 'range-expansion'").dropna(subset="paper")
+    allowed = base.metric.map({"cell_efficiency": 0.15, "p5_mbps": 0.3})
+    assert len(base) == 4 and (abs(base["mean"] / base.paper - 1) <= allowed).all()
+    ours = table.query("method in ('dual', 'dual-pr')").dropna(subset="paper_gain")
+    assert len(ours) == 10 and (ours.gain >= ours.paper_gain).all()
+    assert all(4 <= best["geomean_mbps"] <= 8 for best in found.best_bias_db.values())
+
+
+def test_a_small_reproduction_writes_tables_that_agree_with_its_drops(tmp_path):
+    settings = {"drops": 2, "overrides": {"layout.rings": 0}}
+    sysim.reproduce(tmp_path, **settings)
+    drops = pd.read_csv(tmp_path / "drops.csv").groupby(["case", "method"]).p5_mbps.mean()
+    table = pd.read_csv(tmp_path / "table2.csv", index_col=["case", "method", "metric"])
+    gain = drops["heavy", "dual-pr"] / drops["heavy", "range-expansion"] - 1
+    assert table.gain["heavy", "dual-pr", "p5_mbps"] == pytest.approx(gain)
+    assert (tmp_path / "figure4.pdf").read_bytes().startswith(b"%PDF")
+    with pytest.raises(sysim.InputError, match="--force"):
+        sysim.reproduce(tmp_path, **settings)
