@@ -27,6 +27,11 @@ def to_db(ratio: ArrayLike) -> Floats:
         return 10 * np.log10(ratio)
 
 
+def totals(owner: Ints, values: Array, owners: int) -> Floats:
+    """The sum of the values of each owner. `np.bincount` gives integers if there are no values."""
+    return np.bincount(owner.ravel(), values.ravel(), owners).astype(np.float64, copy=False)
+
+
 def grown(array: Array, rows: int) -> Array:
     """`array` with zero rows added, if it has fewer than `rows`."""
     if len(array) >= rows:

@@ -27,7 +27,7 @@ class A3(sysim.Policy):
 
     def start(self) -> None:
         # The running timers: a key for (user, serving cell, neighbour), and its start.
-        self.keys = np.zeros(0, np.int64)
+        self.keys: NDArray[np.integer] = np.zeros(0, np.int64)
         self.since_s = np.zeros(0)
 
     def associate(self, obs: sysim.Observation) -> NDArray[np.integer]:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sysim._errors import InputError
-from sysim._types import Floats, Ints
+from sysim._types import Floats, Ints, totals
 from sysim.optim._cell import clear_cells
 from sysim.optim._problem import Problem, checked
 from sysim.optim._solution import Prices, Solution
@@ -48,7 +48,7 @@ def clear(
         return result
 
     def by_group(values: Floats) -> Floats:
-        return np.bincount(problem.group[cell] + 1, values, len(limit_bps) + 1)[1:]
+        return totals(problem.group[cell] + 1, values, len(limit_bps) + 1)[1:]
 
     result = at(np.zeros(len(limit_bps)))
     if not len(limit_bps) or not (over := by_group(result.rate_bps) > limit_bps).any():

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sysim._errors import InputError
+from sysim._types import Floats
 from sysim.optim._links import Links
 from sysim.optim._loads import own_loads
 from sysim.optim._prices import SMOOTHING, adjust, opening_prices, respond
@@ -58,7 +59,7 @@ def solve_distributed(
 
     split = respond(links, sent[0], handicap, smoothing).split
     split = pruned(split, MIN_SPLIT) if multiflow else one_cell(links, split.argmax(axis=0))
-    load = np.ones(problem.cells)
+    load: Floats = np.ones(problem.cells)
     if power_reduction:
         load = own_loads(links, split, sent[0].load, sent[-1].interference)
     solution = realise(links, split, load, sent[-1].interference, held)

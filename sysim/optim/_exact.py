@@ -68,7 +68,11 @@ def assign(cell: Ints, value: Floats, load_price: Floats, extra: Floats) -> tupl
     """
     column = np.full(len(value), -1, dtype=np.int64)
     worth = _augment(
-        np.require(cell, np.int32, "CW"), np.require(value, float, "CW"), load_price, extra, column
+        np.require(cell, np.int32, ("C", "W")),
+        np.require(value, float, ("C", "W")),
+        load_price,
+        extra,
+        column,
     )
     return column, worth
 

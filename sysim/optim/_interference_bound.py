@@ -16,7 +16,7 @@ A cell's backhaul B joins its band in one weaker constraint, for any `extra >= 0
 import numpy as np
 
 from sysim._jit import kernel
-from sysim._types import Floats, Ints
+from sysim._types import Floats, Ints, totals
 from sysim.optim._exact import assign
 from sysim.optim._problem import Problem, shannon
 
@@ -86,11 +86,9 @@ class _Market:
     def links(self, columns: Ints) -> tuple[Ints, Floats, Ints]:
         """The cell, the SNR and the good that holds that cell, for these columns."""
         problem = self.problem
-        cell, snr, good = (
-            np.take_along_axis(array, columns, axis=1)
-            for array in (problem.neighbours, problem.snr, self.good)
-        )
-        return cell, snr * (columns >= 0), good
+        cell = np.take_along_axis(problem.neighbours, columns, axis=1)
+        snr = np.take_along_axis(problem.snr, columns, axis=1) * (columns >= 0)
+        return cell, snr, np.take_along_axis(self.good, columns, axis=1)
 
     def clear(
         self, links: tuple[Ints, Floats, Ints], price: Floats, extra: Floats, crowd: Floats | None
@@ -114,7 +112,7 @@ class _Market:
             column, worth = _buy_bands(cell, value, cost, extra, crowd)
 
         at, served = (np.arange(len(column)), column), column >= 0
-        users = np.bincount(cell[at], served, problem.cells)
+        users = totals(cell[at], served, problem.cells)
         crowd = users if crowd is None else crowd
         load = np.clip(crowd / np.maximum(cost, 1e-300) - extra, 0, 1)
         accepted = np.clip(taken[at][:, None] - np.argsort(order, axis=1), 0, 1)

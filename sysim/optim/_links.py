@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from sysim._jit import kernel
-from sysim._types import Array, Bools, Floats, Ints
+from sysim._types import Array, Bools, Floats, Ints, totals
 from sysim.optim._problem import Problem
 from sysim.optim._rates import look_up, tabulate
 
@@ -58,8 +58,8 @@ class Links:
     def interference_price(self, link_price: Floats) -> Floats:
         """(cells,): the paper's G'mu^z from each link's mu^z, without building G."""
         problem = self.problem
-        by_band = np.bincount(self.band.ravel(), link_price.ravel(), problem.background.size)
-        by_band = by_band.astype(float, copy=False).reshape(problem.background.shape)
+        by_band = totals(self.band, link_price, problem.background.size)
+        by_band = by_band.reshape(problem.background.shape)
         price = -self.by_cell(link_price * self.signal)  # a cell does not disturb its own links
         _add_charges(problem.neighbours, problem.snr, problem.carrier, by_band, price)
         return np.maximum(price, 0)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sysim._types import Floats
+from sysim._types import Floats, totals
 from sysim.optim._links import Links
 from sysim.optim._solution import Prices
 
@@ -105,7 +105,7 @@ def adjust(
     backhaul, shared = prices.backhaul, prices.group_backhaul
     if len(shared) or backhaul.any() or np.isfinite(problem.backhaul_bps).any():
         wire = _Market.of(links, demand, 1.0)
-        groups = _Market(*(np.bincount(problem.group + 1, x, len(shared) + 1)[1:] for x in wire))
+        groups = _Market(*(totals(problem.group + 1, x, len(shared) + 1)[1:] for x in wire))
         shared_change, shared_excess = groups.newton(shared, problem.group_backhaul_bps)
         change, excess = wire.newton(backhaul, problem.backhaul_bps)
         imbalance += shared_excess + excess

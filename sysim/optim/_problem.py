@@ -183,7 +183,7 @@ def strongest(
     """
     kind = np.where(True if usable is None else usable, is_pico, -1).astype(np.int32)
     columns = np.full((len(snr), macros + picos), -1, dtype=np.int32)
-    ids, power = np.require(neighbours, np.int32, "CW"), np.require(snr, float, "CW")
+    ids, power = np.require(neighbours, np.int32, ("C", "W")), np.require(snr, float, ("C", "W"))
     _rank(ids, power, kind, macros, columns)
     return columns
 

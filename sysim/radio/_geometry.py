@@ -1,6 +1,7 @@
 """Distances and antenna gains of a batch of links."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from sysim.radio._sources import Sources
 from sysim.radio.region import Region
 from sysim.radio.settings import AntennaSettings
 
-_F = np.float32
+_F: Any = np.float32  # inside a kernel, a cast that gives a plain number
 _SIN60 = math.sqrt(3) / 2
 _DEGREES = 180 / math.pi
 _NOTHING = np.empty((0, 0), dtype=_F)
@@ -153,4 +154,4 @@ def _angle_deg(y: float, x: float) -> float:
     angle = _F(_DEGREES) * t * (_F(0.9998660) + s * (_F(-0.3302995) + s * series))
     angle = _F(90) - angle if abs(y) > abs(x) else angle
     angle = _F(180) - angle if x < 0 else angle
-    return -angle if y < 0 else angle  # type: ignore[return-value]
+    return -angle if y < 0 else angle

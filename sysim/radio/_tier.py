@@ -19,7 +19,7 @@ from sysim.radio.path_loss import LineOfSightPathLoss, Links, PathLoss
 from sysim.radio.settings import RadioSettings, TierSettings
 
 _NEPERS_PER_DB = math.log(10) / 10
-_NO_SHADOWING = np.empty((0, 0), dtype=np.float32)
+_NO_SHADOWING: Floats = np.empty((0, 0), dtype=np.float32)
 _RANGED = ("frequency_hz", "distance_2d_m", "distance_3d_m", "cell_height_m", "user_height_m")
 
 
@@ -61,7 +61,7 @@ class Tier:
         if not sources.exact:
             return np.empty((len(tile), 0), dtype=np.float32)
         xy, region = users.xy, self._region
-        distance_m, *offset_m = ground_distances(xy, sources, tile, region, self._nearest_m)
+        distance_m, east_m, north_m = ground_distances(xy, sources, tile, region, self._nearest_m)
         links = Links(
             TIERS[self._tier], self.frequency_hz, distance_m, users, sources, tile, region
         )
@@ -82,7 +82,7 @@ class Tier:
         if sources.directional:
             slope = (sources.height_m[tile] - users.height_m[:, None]) / distance_m
             azimuth_deg = sources.azimuth_deg[tile]
-            loss_db -= pattern_db(self._settings.antenna, *offset_m, slope, azimuth_deg)
+            loss_db -= pattern_db(self._settings.antenna, east_m, north_m, slope, azimuth_deg)
         to_snr(sources.budget_db, tile, shadow, spread_db, users.loss_db[self._tier], loss_db)
         return loss_db
 

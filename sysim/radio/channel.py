@@ -111,7 +111,7 @@ class Channel:
                 return rows[:0]
             self._period, distance_m = period, 0.0
         due = np.empty_like(rows)
-        places = np.require(xy, np.float64, "CW")
+        places = np.require(xy, np.float64, ("C", "W"))
         due = due[: _take_moved(rows, places, distance_m, self._xy, due)]
         self._refresh(due)
         return due
@@ -121,7 +121,7 @@ class Channel:
         rows, cells = _rows(rows), np.asarray(cells)
         if not cells.size:
             return np.zeros(cells.shape, dtype=np.float32)
-        wanted = np.require(cells.reshape(len(rows), -1), np.int64, "CW")
+        wanted = np.require(cells.reshape(len(rows), -1), np.int64, ("C", "W"))
         snr = np.zeros(wanted.shape, dtype=np.float32)
         if _look_up(rows, wanted, self.neighbours, self.snr, snr):
             user, column = np.nonzero(snr < 0)
@@ -136,7 +136,7 @@ class Channel:
 
     def far_snr(self, rows: ArrayLike, load: ArrayLike) -> Floats:
         """(rows, carriers): interference over noise from all unlisted cells, at these loads."""
-        rows, load = _rows(rows), np.require(load, np.float64, "CW")
+        rows, load = _rows(rows), np.require(load, np.float64, ("C", "W"))
         total = np.zeros((len(rows), self.carriers))
         for tier, rest, tile in zip(self._tiers, self._rest, self._tile, strict=True):
             if rest.size:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sysim._types import Floats, Ints
+from sysim._types import Floats, Ints, totals
 from sysim.optim import Problem
 from sysim.optim._allocate import allocate_flows
 from sysim.optim._multiflow import optimise
@@ -58,7 +58,7 @@ def _by_shares(
     """Shares of the band in proportion to those asked, as large as band and backhaul allow."""
 
     def by_cell(values: Floats) -> Floats:
-        return np.bincount(cell.ravel(), values.ravel(), problem.cells)
+        return totals(cell, values, problem.cells)
 
     asked = asked / max(asked.max(initial=0), 1e-300) * (link_bps > 0)
     asked = np.where(by_cell(asked)[cell] > 0, asked, link_bps > 0)

@@ -8,9 +8,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pydantic import BaseModel
+from scenario.reading import saved
 
 import sysim
-from scenario.reading import saved
 
 BASE = """\
 duration_s = 0.02

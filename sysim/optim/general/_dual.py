@@ -173,7 +173,7 @@ def _minimise_smoothed(
             (q * capacity).sum(axis=0) - problem.E @ mean.r,
         )
         value = by_rate + by_link + mu.resource @ problem.b_x + mu.network @ problem.b_r
-        return value / softness, np.concatenate(slack) * scale / softness, mean
+        return float(value / softness), np.concatenate(slack) * scale / softness, mean
 
     found = minimize(
         lambda scaled: evaluate(scaled)[:2],

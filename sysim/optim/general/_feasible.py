@@ -33,11 +33,9 @@ def recover_feasible(problem: FlowProblem, point: Point) -> Point | None:
     limits = np.concatenate([problem.capacity(x, z), problem.b_r])
     r = np.clip(point.r, 1e-9 * problem.r_max, problem.r_max)
     for _ in range(3):
-        moved = _move(r, problem.r_max, *_secants(problem, r), matrix, limits)
-        if moved is None:
+        if (moved := _move(r, problem.r_max, *_secants(problem, r), matrix, limits)) is None:
             return None
-        r = np.maximum(moved, 1e-12 * problem.r_max)
-    found = Point(moved, x, z)
+        r, found = np.maximum(moved, 1e-12 * problem.r_max), Point(moved, x, z)
     excess = np.concatenate(problem.constraints(found)) / constraint_scale(problem)
     return found if excess.max() <= FEASIBILITY else None
 
