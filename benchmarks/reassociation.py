@@ -14,13 +14,15 @@ from sysim.results._style import series, styled
 ROOT = Path(__file__).resolve().parents[1]
 SPEEDS_KMH = [3, 30, 60]
 PERIODS_S = [0.1, 0.3, 1, 3, 10, "never"]
-TUNED_A3 = {"offset_db": 1, "hysteresis_db": 0, "time_to_trigger_s": 0, "pico_bias_db": 4}
+TUNED_A3 = {"offset_db": 1, "hysteresis_db": 0, "time_to_trigger_s": 0}
 POLICIES = {
     "dual-pr": ("dual-pr", {}),
     "dual-pr, between epochs too": ("dual-pr", {"between_epochs": True}),
     "range-expansion": ("range-expansion", {}),
-    "a3": ("a3", TUNED_A3),
+    "a3, 4 dB of bias": ("a3", TUNED_A3 | {"pico_bias_db": 4}),
+    "a3, picos only": ("a3", TUNED_A3 | {"pico_bias_db": 100}),
 }
+BASELINE = "a3, picos only"
 FIGURES = {"geomean_mbps": ".2f", "p5_mbps": ".2f", "handovers_per_user_s": ".2f"}
 
 
@@ -48,7 +50,7 @@ def study(scenario: str, periods_s: list) -> pd.DataFrame:
         ["period", "speed", *found[0].columns[2:]], axis=1
     )
     runs["period"] = [p if p == "never" else f"{float(p):g}" for p in runs.period]
-    a3 = runs[runs.policy == "a3"].set_index(["speed", "seed"]).geomean_mbps
+    a3 = runs[runs.policy == BASELINE].set_index(["speed", "seed"]).geomean_mbps
     runs = runs.join(a3.rename("a3_mbps"), ["speed", "seed"])
     return runs.assign(gain=100 * (runs.geomean_mbps / runs.a3_mbps - 1))
 
@@ -61,8 +63,10 @@ def print_table(runs: pd.DataFrame) -> None:
         for _, seeds in rows.groupby("speed"):
             gain = interval(seeds.gain.tolist())
             text = " / ".join(f"{seeds[key].mean():{form}}" for key, form in FIGURES.items())
-            cells.append(text + f" ({gain.mean:+.1f} ±{gain.half_width:.1f}%)" * (policy != "a3"))
-        print(f"| {policy} | {period * (policy != 'a3')} | {' | '.join(cells)} |")
+            cells.append(
+                text + f" ({gain.mean:+.1f} ±{gain.half_width:.1f}%)" * (policy != BASELINE)
+            )
+        print(f"| {policy} | {period * (POLICIES[policy][0] != 'a3')} | {' | '.join(cells)} |")
     print()
 
 
@@ -75,14 +79,14 @@ def draw(runs: pd.DataFrame, path: Path) -> None:
         for number, (name, own) in enumerate(rows.groupby("policy", sort=False)):
             found = [interval(list(v)) for _, v in own.groupby("period", sort=False).geomean_mbps]
             means, spreads = [i.mean for i in found], [i.half_width for i in found]
-            if name == "a3":
-                axis.axhline(means[0], label="a3, tuned (no period)", **series(number))
+            if POLICIES[name][0] == "a3":
+                axis.axhline(means[0], label=name, **series(number))
             else:
                 axis.errorbar(range(len(means)), means, spreads, label=name, **series(number, True))
         axis.set_xticks(range(len(PERIODS_S)), map(str, PERIODS_S))
         axis.set(title=f"{speed} km/h", xlabel="Re-association period (s)")
     axes[0].set(ylabel="Geometric-mean rate (Mbit/s)", ylim=(0, None))
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=5)
     figure.savefig(path, dpi=130)
 
 

@@ -22,6 +22,7 @@ VARIANTS = {
     "`dual`, cold starts": ("dual", {"warm_start": False}),
     "`range-expansion`": ("range-expansion", {}),
     "`range-expansion`, idle cells silent": ("range-expansion", {"silence_idle": True}),
+    "`pico-only`, idle cells silent": ("pico-only", {"silence_idle": True}),
 }
 
 

@@ -76,7 +76,7 @@ class DualOptions(sysim.Options):
         0.2, ge=0.05, le=2, description="Weight of the entropy term. Prices may swing below 0.1."
     )
     hush: tuple[Annotated[float, Field(ge=0, le=5)], ...] = Field(
-        (0.0, 1.0, 2.0),
+        (0.0, 1.0, 2.0, 3.0),
         min_length=1,
         description="Cold starts of `dual-pr`: 0 starts at full power, and more turns the loudest "
         "cells further down. `refine` tries each; without it the first is used.",

@@ -15,6 +15,7 @@ from sysim.cli._common import (
     ScenarioArgument,
     SetOption,
     print_json,
+    print_table,
     say,
     stdout_kept_clean,
 )
@@ -146,9 +147,7 @@ def _show(comparison: "Comparison") -> None:
         difference = cell(comparison.difference(variant, metric), signed=True)
         main, *rest = (cell(comparison.interval(variant, key)) for key in (metric, *others))
         rows.append([*values, main, difference if variant != manifest.baseline else "", *rest])
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for row in rows:
-        print("  ".join(map(str.ljust, row, widths)).rstrip())
+    print_table(rows)
     print(f"\nMeans over seeds +- 95% intervals. Baseline: {comparison.baseline}.")
     for world, verdict in comparison.verdicts.items():
         print(f"{world}. {verdict}")

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from sysim.cli._common import ForceOption, JsonOption, SetOption, print_json, working
+from sysim.cli._common import ForceOption, JsonOption, SetOption, print_json, print_table, working
 
 
 def reproduce(
@@ -17,10 +17,8 @@ def reproduce(
     as_json: JsonOption = False,
 ) -> None:
     """Reproduce the paper's Table II and Figures 3 and 4, and set ours beside them."""
-    from rich import box
     from rich.console import Console
     from rich.progress import Progress
-    from rich.table import Table
 
     from sysim.study import _reproduce
     from sysim.study._reproduce_cases import CASES
@@ -41,13 +39,11 @@ def reproduce(
         print_json(vars(found) | {"out": str(out)})
         return
 
-    console = Console(markup=False, highlight=False)
     for case, about in CASES.items():
-        head, *body = grid(found.table, case)
-        table = Table(*head, title=about.title, box=box.SIMPLE_HEAD, pad_edge=False)
-        for line in body:
-            table.add_row(*(text.replace(" (", "\n(") for text in line))
-        console.print(table)
-    print(f"Means over {drops} drops, with 95% intervals. In brackets: gain over 6 dB of bias.")
+        head, *body = (line[:-1] for line in grid(found.table, case, intervals=False))
+        print(about.title)
+        print_table([head, *body])
+        print()
+    print(f"Means over {drops} drops. In brackets: the gain over 6 dB of bias.")
     print(*describe_biases(found.best_bias_db), sep="\n")
-    print(f"Wrote the tables and figures to {out} in {found.wall_s:.0f} s.")
+    print(f"Wrote the figures, and tables with 95% intervals, to {out} in {found.wall_s:.0f} s.")

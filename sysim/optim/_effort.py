@@ -26,7 +26,7 @@ class Effort(Settings):
         description="Weight of the entropy term. Prices may swing below about 0.1.",
     )
     hush: tuple[Annotated[float, Field(ge=0, le=5)], ...] = Field(
-        (0.0, 1.0, 2.0),
+        (0.0, 1.0, 2.0, 3.0),
         min_length=1,
         description="Cold starts under power reduction: 0 starts at full power, and more turns "
         "the loudest cells further down. Refine tries each; otherwise the first is used.",

@@ -27,7 +27,7 @@ def rate_distributions(rate_bps: Mapping[str, Floats], title: str) -> dict[str, 
         right = max(np.quantile(rates, 0.15) for rates in rate_bps.values()) / 1e6
         whole.set(xscale="log", xlim=(0.02, 60), ylim=(0, 1), title=title)
         whole.xaxis.set_major_formatter(FormatStrFormatter("%g"))
-        edge.set(xlim=(0, right or 1), ylim=(0, 0.15), title="The cell edge")
+        edge.set(xlim=(0, 1.05 * right or 1), ylim=(0, 0.15), title="The cell edge")
         edge.axhline(0.05, color=MUTED, linewidth=0.6)
         for axes in (whole, edge):
             axes.set(xlabel="User rate (Mbit/s)", ylabel="Share of users with less")

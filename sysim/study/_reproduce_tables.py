@@ -52,7 +52,7 @@ def best_biases(sweep: Sequence[Row]) -> dict[str, dict[str, float]]:
     return {case: best[case] for case in CASES if case in best}
 
 
-def grid(table: Sequence[Row], case: str) -> list[list[str]]:
+def grid(table: Sequence[Row], case: str, intervals: bool = True) -> list[list[str]]:
     """One case's table as text, with its header. Each figure is a value, then its gain."""
     rows = {(row["method"], row["metric"]): row for row in table if row["case"] == case}
     efficiency, edge, geomean = METRICS.values()
@@ -61,7 +61,8 @@ def grid(table: Sequence[Row], case: str) -> list[list[str]]:
         line = [about.title]
         for metric in METRICS:
             row = rows[method, metric]
-            line.append(_figure(row["mean"], row["gain"], row["interval"], row["gain_interval"]))
+            spreads = (row["interval"], row["gain_interval"]) if intervals else ()
+            line.append(_figure(row["mean"], row["gain"], *spreads))
             line.append(_figure(row["paper"], row["paper_gain"]))
         lines.append(line[:-1])
     return lines
