@@ -16,6 +16,14 @@ WEAKEST_SNR = np.float32(1e-30)
 _SPARE = 6
 
 
+def ranked(snr: Floats) -> tuple[Ints, Floats]:
+    """Each row's columns by falling SNR, and those SNRs. NumPy vectorises a sort of plain keys."""
+    bits = np.maximum(snr, WEAKEST_SNR).view(np.int32)
+    keys = (~bits).astype(np.int64) << 32 | np.arange(snr.shape[1])
+    keys.sort(axis=1)
+    return keys.astype(np.int32), (~(keys >> 32).astype(np.int32)).view(np.float32)
+
+
 @kernel()
 def split(
     bits: tuple[Ints, Ints],

@@ -11,7 +11,7 @@ from sysim._errors import InputError, suggest
 from sysim._jit import kernel
 from sysim._plugins import blame
 from sysim._types import TIERS, Array, Floats, Ints
-from sysim.radio._select import WEAKEST_SNR, add_rest, split
+from sysim.radio._select import WEAKEST_SNR, add_rest, ranked, split
 from sysim.radio._sources import Users
 from sysim.radio._tier import Tier
 from sysim.radio.layout import Network
@@ -179,10 +179,8 @@ class Channel:
             tile = macro.sources.tile_of(users.xy), pico.sources.tile_of(users.xy)
             snr = macro.snr(users, tiled[0], tile[0]), pico.snr(users, tiled[1], tile[1])
             if self._lists_all:
-                both = np.maximum(np.hstack(snr), WEAKEST_SNR)
-                order = np.argsort(-both, axis=1, kind="stable")
-                self.neighbours[batch] = np.append(tiled[0].index, tiled[1].index)[order]
-                self.snr[batch] = np.take_along_axis(both, order, axis=1)
+                order, self.snr[batch] = ranked(np.hstack(snr))
+                self.neighbours[batch] = np.append(tiled[0].index, tiled[1].index).take(order)
                 continue
             self._tile[0][batch], self._tile[1][batch] = tile
             split(
