@@ -1,10 +1,17 @@
 """The options of `dual` and `dual-pr`."""
 
-from typing import Annotated, Literal, Self
+from copy import copy
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 import sysim
+from sysim import optim
+
+
+def _as_in_effort(name: str) -> Any:
+    """The default, range and help of the solver's setting of this name."""
+    return copy(optim.Effort.model_fields[name])
 
 
 class DualOptions(sysim.Options):
@@ -71,16 +78,9 @@ class DualOptions(sysim.Options):
         description="Prices have converged when unmet and unsold supply is worth less than this "
         "share of all spending. Unset: 0.02 in a run, 0.001 on a snapshot.",
     )
-    max_rounds: int = Field(200, ge=1, le=100_000, description="Price rounds per epoch at most.")
-    smoothing: float = Field(
-        0.2, ge=0.05, le=2, description="Weight of the entropy term. Prices may swing below 0.1."
-    )
-    hush: tuple[Annotated[float, Field(ge=0, le=5)], ...] = Field(
-        (0.0, 1.0, 2.0, 3.0),
-        min_length=1,
-        description="Cold starts of `dual-pr`: 0 starts at full power, and more turns the loudest "
-        "cells further down. `refine` tries each; without it the first is used.",
-    )
+    max_rounds: int = _as_in_effort("max_rounds")
+    smoothing: float = _as_in_effort("smoothing")
+    hush: tuple[Annotated[float, Field(ge=0, le=5)], ...] = _as_in_effort("hush")
     sweeps: int | None = Field(
         None,
         ge=0,
@@ -94,13 +94,7 @@ class DualOptions(sysim.Options):
         description="Refine: noisy passes before those. Unset: 10 in a run's first epoch and "
         "0 after it; 100 on a snapshot.",
     )
-    faint: float = Field(
-        0.02,
-        ge=0,
-        le=1,
-        description="Refine: a cell under this share of a user's interference affects it "
-        "linearly. 0 evaluates every link.",
-    )
+    faint: float = _as_in_effort("faint")
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

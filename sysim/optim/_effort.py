@@ -18,7 +18,9 @@ class Effort(Settings):
         description="Prices have converged when unmet and unsold supply is worth less than this "
         "share of all spending.",
     )
-    max_rounds: int = Field(200, ge=1, le=100_000, description="Price rounds at most.")
+    max_rounds: int = Field(
+        200, ge=1, le=100_000, description="Price rounds at most, from each start."
+    )
     smoothing: float = Field(
         SMOOTHING,
         ge=0.05,
