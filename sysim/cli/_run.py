@@ -145,6 +145,7 @@ def _progress(name: str, start_s: float, duration_s: float) -> Iterator[Callable
         nonlocal logged
         if time_s - start_s < 0.002 * duration_s:  # start-up would spoil the estimate
             bar.reset(task, completed=time_s)  # type: ignore[arg-type]
+            logged = time.monotonic()
         bar.update(task, completed=time_s)
         left_s = bar.tasks[0].time_remaining
         if not console.is_terminal and left_s and time.monotonic() - logged > _LOG_EVERY_S:
