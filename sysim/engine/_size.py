@@ -1,14 +1,13 @@
 """How much memory and disk a run will take, and whether the machine has it."""
 
 import shutil
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import psutil
 
 from sysim._errors import InputError
+from sysim._memory import process_bytes
 from sysim.results._tables import TABLES, TEXT
 from sysim.scenario import Scenario, World
 
@@ -20,7 +19,6 @@ _BYTES_PER_NEIGHBOUR = 80
 _COPIES_OF_CHANNEL = 1.5
 _TEXT_BYTES = 12
 _PRICES_PER_CELL = 3
-_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 @dataclass(frozen=True)
@@ -34,7 +32,7 @@ class Size:
     output_bytes: int
 
     def require_memory(self) -> None:
-        if self.memory_bytes > (there := _memory_limit()):
+        if self.memory_bytes > (there := process_bytes()):
             raise InputError(
                 f"{self.users:,} users and {self.cells:,} cells need about "
                 f"{in_units(self.memory_bytes)} of memory, and there is {in_units(there)}. "
@@ -101,19 +99,3 @@ def in_units(size_bytes: float) -> str:
 def _row_bytes(table: str) -> int:
     kinds = (column.dtype for column in TABLES[table].values())
     return sum(_TEXT_BYTES if kind == TEXT else np.dtype(kind).itemsize for kind in kinds)
-
-
-def _memory_limit() -> int:
-    """The least of free memory, the container's limit and the process's own."""
-    process = psutil.Process()
-    memory = process.memory_info()
-    limits = [psutil.virtual_memory().available + memory.rss]
-    for file in _CGROUP_LIMITS:
-        with suppress(OSError, ValueError):
-            limits.append(int(Path(file).read_text()))
-    if hasattr(process, "rlimit"):
-        mapped = memory.vms - memory.rss  # libraries take address space that is not memory
-        for kind, overhead in (psutil.RLIMIT_AS, mapped), (psutil.RLIMIT_DATA, 0):
-            if (soft := process.rlimit(kind)[0]) != psutil.RLIM_INFINITY:
-                limits.append(soft - overhead)
-    return max(min(limits), 0)

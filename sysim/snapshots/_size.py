@@ -1,8 +1,7 @@
 """How large a snapshot may be."""
 
-import psutil
-
 from sysim._errors import InputError
+from sysim._memory import free_bytes
 
 MAX_LINKS = 100_000_000
 MAX_SIDE = 1_000_000
@@ -17,11 +16,7 @@ def check_room(users: int, cells: int) -> None:
             f"{what} is too large: the limits are {MAX_LINKS:,} links and {MAX_SIDE:,} of either. "
             "Use a part of the network."
         )
-    needed, free = users * cells * _BYTES_PER_LINK, psutil.virtual_memory().available
-    if hasattr(psutil, "RLIMIT_AS"):
-        process = psutil.Process()
-        if (cap := process.rlimit(psutil.RLIMIT_AS)[0]) != psutil.RLIM_INFINITY:
-            free = min(free, max(cap - process.memory_info().vms, 0))
+    needed, free = users * cells * _BYTES_PER_LINK, free_bytes()
     if needed > free:
         raise InputError(
             f"{what} needs about {needed / 1e9:.1f} GB to solve, and {free / 1e9:.1f} GB are free. "

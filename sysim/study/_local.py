@@ -16,8 +16,7 @@ from dataclasses import asdict
 from pathlib import Path
 from queue import SimpleQueue
 
-import psutil
-
+from sysim._memory import machine_bytes
 from sysim.study._job import Job, Outcome
 
 ATTEMPTS = 3
@@ -111,11 +110,7 @@ def default_workers(run_bytes: float) -> int:
     """As many workers as the cores and memory granted to this process allow."""
     affinity = getattr(os, "sched_getaffinity", None)
     cores = len(affinity(0)) if affinity else os.cpu_count() or 1
-    memory = psutil.virtual_memory().available
-    # A container's limits; each file says "max" where there is none.
-    with suppress(OSError, ValueError):
+    with suppress(OSError, ValueError):  # a container's limit, or "max"
         quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
         cores = min(cores, round(int(quota) / int(period)))
-    with suppress(OSError, ValueError):
-        memory = min(memory, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return max(min(cores, int(0.8 * memory / max(run_bytes, 1))), 1)
+    return max(min(cores, int(0.8 * machine_bytes() / max(run_bytes, 1))), 1)

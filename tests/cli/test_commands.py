@@ -1,3 +1,4 @@
+import gzip
 import json
 import subprocess
 import sys
@@ -68,15 +69,27 @@ def test_bad_input_exits_with_2_and_says_how_to_mend_it(tmp_path, command):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="limits the address space")
-def test_a_run_too_large_for_its_memory_cap_is_refused(tmp_path, command):
+@pytest.mark.parametrize(
+    ("settings", "said"),
+    [
+        ("users.count=1000000", "of memory, and there is"),
+        ("layout.rings=50", "over the limit of 100,000"),
+        ("layout.cells_file=huge.csv.gz", "more than the limit of 100,000 cells"),
+        ("mobility.model=trace --set mobility.file=huge.csv.gz", "limit of 10,000,000 lines"),
+    ],
+)
+def test_oversized_input_is_refused_under_a_memory_cap(tmp_path, command, settings, said):
     import resource
 
     def cap():
         resource.setrlimit(resource.RLIMIT_AS, (2 << 30, 2 << 30))
 
-    done = command("run hetnet --set users.count=1000000", 2, preexec_fn=cap, timeout=60)
-    assert "of memory, and there is" in done.stderr
-    assert not list(tmp_path.iterdir())
+    rows = gzip.compress(b"1,2,300,400\n" * 1_000_000, 1)
+    (tmp_path / "huge.csv.gz").write_bytes(
+        gzip.compress(b"time,id,x,y\n") + 11 * rows + bytes(2**21)
+    )
+    assert said in command(f"run hetnet --set {settings}", 2, preexec_fn=cap, timeout=60).stderr
+    assert not (tmp_path / "outputs").exists()
 
 
 def test_help_imports_nothing_heavy():
