@@ -24,6 +24,8 @@ HOTTEST, COLDEST = 0.4, 0.015
 SWEEPS_PER_FIT = 5
 SMALL_NETWORK = 2000
 """Users times cells."""
+CROWD = 25
+"""Users per cell. With more, a sweep costs more per user and prices need it less: fewer are made."""
 FORCE = 20.0
 """A gain, in nepers of a user's rate, that outweighs any real one."""
 
@@ -40,7 +42,9 @@ def score(links: Links, plan: Plan, charge: Floats) -> float:
 
 def refine(links: Links, plan: Plan, charge: Floats, power_reduction: bool, effort: Effort) -> Plan:
     """The best single-cell plan met in the noisy sweeps and the greedy ones after them."""
-    users = np.flatnonzero(links.real.sum(axis=0) > 1)
+    problem, users = links.problem, np.flatnonzero(links.real.sum(axis=0) > 1)
+    thinning = min(CROWD * problem.cells / max(problem.users, 1), 1) ** 2
+    sweeps, anneal_sweeps = round(thinning * effort.sweeps), round(thinning * effort.anneal_sweeps)
 
     def worth(plan: Plan) -> float:
         return score(links, plan, charge)
@@ -56,14 +60,14 @@ def refine(links: Links, plan: Plan, charge: Floats, power_reduction: bool, effo
 
     def descended(plan: Plan) -> Plan:
         best = plan
-        for _ in range(effort.sweeps):
+        for _ in range(sweeps):
             before, plan = plan, swept(plan, [0.0])
             if plan is before:
                 break
             best = max(best, plan, key=worth)
         return best
 
-    best, heats = plan, np.geomspace(HOTTEST, COLDEST, effort.anneal_sweeps)
+    best, heats = plan, np.geomspace(HOTTEST, COLDEST, anneal_sweeps)
     for first in range(0, len(heats), SWEEPS_PER_FIT):
         scale, steps = marginal_worth(links, plan), range(len(heats))[first:][:SWEEPS_PER_FIT]
         plan = swept(plan, (heats[step] * scale * _noise(links, step) for step in steps))
@@ -71,9 +75,8 @@ def refine(links: Links, plan: Plan, charge: Floats, power_reduction: bool, effo
     best = max(best, descended(plan), key=worth)
 
     # Among few cells, one of them can be most of the interference: try each emptied, and filled.
-    problem = links.problem
     few = problem.users * problem.cells <= SMALL_NETWORK
-    for _ in range(3 if few and power_reduction and effort.anneal_sweeps else 0):
+    for _ in range(3 if few and power_reduction and anneal_sweeps else 0):
         before = best
         for cell, pull in product(np.unique(links.cell[links.real]), (-FORCE, FORCE)):
             forced = swept(best, [pull * marginal_worth(links, best) * (links.cell == cell)])
