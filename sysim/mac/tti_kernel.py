@@ -246,9 +246,9 @@ def _expect(
     link: Any, user: Any, cell: Any, first: int, count: int, fading: Floats, rules: Any
 ) -> None:
     """Prefetch a link's fading: the trace is too long to stay in the cache."""
-    row = cell.first_row + _trace_row(_place(link, user, cell, first), rules)
-    step = user.step_m * cell.samples_per_m
-    for t in range(min(count, int(step * count) + 2)):
+    place, step = _place(link, user, cell, first), user.step_m * cell.samples_per_m
+    row = cell.first_row + _trace_row(place, rules)
+    for t in range(min(count, int(place - np.floor(place) + step * (count - 1)) + 1)):
         prefetch(fading, (row + int(t * max(step, 1.0))) * fading.shape[1])
 
 

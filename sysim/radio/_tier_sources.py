@@ -31,6 +31,7 @@ class TierSources:
         self._site[self.cells] = 1 + np.sum(network.tier < tier) + first.argsort().argsort()[site]
         self.tiled = self.chosen(self.cells[None])
         self._tiles: Tiles | None = None
+        self._loads: Floats = np.zeros(0)
 
     def chosen(self, cells: Ints) -> Sources:
         """These cells (tiles, columns), one by one."""
@@ -59,7 +60,10 @@ class TierSources:
         """The cells' loads, followed by each group's mean."""
         if self._tiles is None:
             return load
-        return np.append(load, self._moments.mean(self._low, self._high, load[self.cells]))
+        if not np.array_equal(load, self._loads[: len(load)]):  # it is asked at every arrival
+            groups = self._moments.mean(self._low, self._high, load[self.cells])
+            self._loads = np.append(load, groups)
+        return self._loads
 
     def group_beyond(self, exact: int) -> None:
         """Evaluate only about `exact` cells one by one, where that saves work."""
