@@ -1,15 +1,17 @@
 """Finding a plugin's class, in a file or through an entry point, and running its code safely."""
 
 import hashlib
+import os
 import sys
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from importlib.metadata import EntryPoint, entry_points
 from importlib.util import decode_source
 from pathlib import Path
 from types import ModuleType
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from sysim._errors import InputError, PluginError, suggest
 
@@ -28,7 +30,9 @@ def plugin_file(spec: str) -> tuple[Path, str] | None:
 def installed(group: str) -> dict[str, EntryPoint]:
     """The plugins that installed packages register in an entry-point group, by name."""
     found: dict[str, EntryPoint] = {}
-    for point in sorted(entry_points(group=group), key=lambda point: point.name):
+    for point in sorted(
+        _entry_points(_path_stamp()).select(group=group), key=lambda point: point.name
+    ):
         other = found.setdefault(point.name, point)
         if other.value != point.value:
             raise InputError(
@@ -36,6 +40,18 @@ def installed(group: str) -> dict[str, EntryPoint]:
                 "Rename or uninstall one."
             )
     return found
+
+
+def _path_stamp() -> tuple[tuple[str, int], ...]:
+    """Changes when a package is installed or removed, as that adds to or takes from a folder."""
+    folders = (Path(entry) for entry in sys.path)
+    return tuple((str(f), f.stat().st_mtime_ns) for f in folders if os.path.isdir(f))  # noqa: PTH112
+
+
+@lru_cache(maxsize=1)
+def _entry_points(stamp: object) -> Any:
+    """Reading every package's metadata is slow, and a run asks a dozen times."""
+    return entry_points()
 
 
 def load_class(

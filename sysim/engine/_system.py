@@ -77,9 +77,9 @@ class System:
                     part.resize(self._capacity)
         if not len(rows):
             return rows
-        user_id, position_m = population.user_id[rows], population.position_m(tti, rows)
+        user_id, (position_m, speed_mps) = population.user_id[rows], self._motion(tti, rows)
         self.channel.add(rows, user_id, position_m)
-        self.scheduling.add(rows, tti, self._fading_speed_mps(tti, rows))
+        self.scheduling.add(rows, tti, speed_mps)
         self.handovers.add(rows, user_id)
         self.measurements.add(tti, rows, user_id)
         if self.traffic:
@@ -101,8 +101,8 @@ class System:
         loads_changed = self.air.update(tti)
         if not len(rows):
             return
-        position_m = self.population.position_m(tti, rows)
-        self.scheduling.set_speed(rows, tti, self._fading_speed_mps(tti, rows))
+        position_m, speed_mps = self._motion(tti, rows)
+        self.scheduling.set_speed(rows, tti, speed_mps)
         refreshed = self.channel.move(tti, tti * self.scenario.tti_s, rows, position_m)
         self.links.update(rows if loads_changed else refreshed)
 
@@ -147,6 +147,7 @@ class System:
         names = "population channel links scheduling air handovers measurements traffic".split()  # noqa: SIM905
         return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
 
-    def _fading_speed_mps(self, tti: int, rows: Ints) -> Floats:
-        least_mps = self.scenario.fading.min_speed_kmh / 3.6
-        return np.maximum(self.population.speed_mps(tti, rows), least_mps)
+    def _motion(self, tti: int, rows: Ints) -> tuple[Floats, Floats]:
+        """Users' places, and the speeds at which they fade."""
+        position_m, speed_mps = self.population.motion(tti, rows)
+        return position_m, np.maximum(speed_mps, self.scenario.fading.min_speed_kmh / 3.6)

@@ -25,7 +25,7 @@ SWEEPS_PER_FIT = 5
 SMALL_NETWORK = 2000
 """Users times cells."""
 CROWD = 25
-"""Users per cell. With more, a sweep costs more per user and prices need it less: fewer are made."""
+"""Users per cell. With more, sweeps cost more and gain less, so fewer are made."""
 FORCE = 20.0
 """A gain, in nepers of a user's rate, that outweighs any real one."""
 

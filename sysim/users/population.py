@@ -92,8 +92,10 @@ class Population:
         """(n, 2): the users' places at the start of this TTI."""
         return self._paths.place(self._motion(tti, rows)[0])
 
-    def speed_mps(self, tti: int, rows: Ints) -> Floats:
-        return self._motion(tti, rows)[1]
+    def motion(self, tti: int, rows: Ints) -> tuple[Floats, Floats]:
+        """Places and speeds, in one pass."""
+        xy, speed_mps = self._motion(tti, rows)
+        return self._paths.place(xy), speed_mps
 
     def state(self) -> State:
         return {

@@ -26,7 +26,7 @@ def square(tmp_path):
 def test_static_users_and_those_with_no_speed_stay_put(model, speed_kmh):
     population = world(mobility__model=model, mobility__speed_kmh=speed_kmh).population
     assert np.array_equal(places(population, 0), places(population, 10**7))
-    assert not population.speed_mps(10**7, population.rows).any()
+    assert not population.motion(10**7, population.rows)[1].any()
 
 
 def test_random_direction_spreads_as_a_persistent_random_walk():
@@ -38,7 +38,7 @@ def test_random_direction_spreads_as_a_persistent_random_walk():
         step = built.network.region.displacement(start, places(population, 1000 * time_s))
         expected = 2 * 10**2 * 4 * (time_s - 4 * (1 - np.exp(-time_s / 4)))
         assert (step**2).sum(axis=1).mean() == pytest.approx(expected, rel=4 / np.sqrt(8000))
-        assert population.speed_mps(1000 * time_s, population.rows) == pytest.approx(10)
+        assert population.motion(1000 * time_s, population.rows)[1] == pytest.approx(10)
     heading = np.arctan2(*velocities(built, 30_000).T)
     assert stats.kstest(heading, stats.uniform(-np.pi, 2 * np.pi).cdf).pvalue > 0.001
 
@@ -69,7 +69,7 @@ def test_random_waypoint_starts_in_its_steady_state(square, pause_s):
     expected = np.where(along > 0, a[trip] + along * (b - a)[trip], a[:40_000])
     for tti in (0, 10_000, 30_000, 200_000):
         xy = places(built.population, tti)
-        speed_mps = built.population.speed_mps(tti, built.population.rows)
+        speed_mps = built.population.motion(tti, built.population.rows)[1]
         assert stats.ks_2samp(np.hypot(*xy.T), np.hypot(*expected.T)).pvalue > 0.001
         assert (speed_mps == 0).mean() == pytest.approx(resting, abs=4 * 0.5 / np.sqrt(8000))
         assert speed_mps[speed_mps > 0] == pytest.approx(10)
