@@ -15,11 +15,12 @@ from sysim.engine._association import Association
 from sysim.engine._processes import Engine
 from sysim.engine._recorder import Recorder
 from sysim.engine._system import System
+from sysim.engine._ttis import Ttis
 from sysim.results._writer import ResultWriter
 
 STAGES = {
     "set-up: layout, fields, fading trace": [(sysim.Simulation, "__init__")],
-    "TTIs: fading, rates, scheduling": [(System, "schedule")],
+    "TTIs: fading, rates, scheduling": [(Ttis, "_run")],
     "movement, channel, interference": [(System, "update_channel")],
     "epochs: observation and optimizer": [(Association, "epoch")],
     "arrivals, placement, departures": [
@@ -40,11 +41,12 @@ spent_s: Counter[str] = Counter()
 
 def timed(stage: str, method: Callable[..., Any]) -> Callable[..., Any]:
     def call(*arguments: Any, **options: Any) -> Any:
-        began = time.perf_counter()
+        began = time.perf_counter() - spent_s.total()  # so stages inside this one are left out
         try:
             return method(*arguments, **options)
         finally:
-            spent_s[stage] += time.perf_counter() - began
+            own_s = time.perf_counter() - spent_s.total() - began
+            spent_s[stage] += own_s
 
     return call
 

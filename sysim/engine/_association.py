@@ -114,6 +114,8 @@ class Association:
         if (decision := self._ask(method, tti, obs)) is None:
             return
         flows = decision.cell.shape[1]
+        wide = flows > 1 or decision.load_limit is not None
+        self._system.ttis.catch_up(None if wide else decision.cell)
         changed = np.ones(len(rows), bool)
         if flows <= obs.links.shape[1]:
             changed = (decision.cell != obs.links[:, :flows]).any(axis=1)

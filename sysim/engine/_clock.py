@@ -27,7 +27,10 @@ class Order(IntEnum):
 
 
 class Clock:
-    def __init__(self, tti: int) -> None:
+    """`settle` is called before every action but a placement, which settles what it touches."""
+
+    def __init__(self, tti: int, settle: Callable[[], None]) -> None:
+        self._settle = settle
         self.env = simpy.Environment(initial_time=tti)
         self._booked: set[tuple[int, Order]] = set()
 
@@ -50,6 +53,7 @@ class Clock:
         def process(tti: int) -> Generator[simpy.Event, Any, None]:
             while True:
                 yield self.at(tti, order)
+                self._settle()
                 action(tti)
                 tti += period
 
@@ -60,6 +64,8 @@ class Clock:
 
         def act(event: simpy.Event) -> None:
             self._booked.discard((tti, order))
+            if order != Order.PLACEMENT:
+                self._settle()
             action(tti)
 
         if (tti, order) not in self._booked:

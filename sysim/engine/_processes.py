@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import simpy
 
+from sysim._errors import PluginError
 from sysim._types import Ints, State
 from sysim.engine._association import Association
 from sysim.engine._clock import Clock, Order
@@ -34,7 +35,6 @@ class Engine:
         rate_map: RateMap,
     ) -> None:
         self._scenario = scenario
-        self.clock = Clock(0)
         self.output = Output(scenario.tti_s)
         self.system = System(
             scenario,
@@ -45,6 +45,7 @@ class Engine:
             self.output,
             self._wake_timers,
         )
+        self.clock = Clock(0, self.system.ttis.catch_up)
         self.association = Association(self.system, policy, policy_name, self._wake_decisions)
         self.recorder = Recorder(self.system, self.association)
         self._started = False
@@ -53,7 +54,13 @@ class Engine:
         if not self._started:
             self._started = True
             self._start()
-        self.clock.env.run(until=tti)
+        try:
+            self.clock.env.run(until=tti)
+        except PluginError:
+            if not self.system.scheduling.plugin:  # which never lags, and may be what failed
+                self.system.ttis.catch_up()
+            raise
+        self.system.ttis.catch_up()
 
     def close(self) -> None:
         """Record what is still open at the end of the run."""
@@ -78,7 +85,7 @@ class Engine:
         }
 
     def restore(self, state: State) -> None:
-        self.clock = Clock(state["tti"])
+        self.clock = Clock(state["tti"], self.system.ttis.catch_up)
         self.system.restore(state["system"])
         self.association.restore(state["association"])
         self.recorder.restore(state["recorder"])
@@ -139,12 +146,12 @@ class Engine:
             tti = population.next_event_tti()
 
     def _scheduling(self) -> _Process:
-        """Nothing can change before SimPy's next event, so all TTIs up to it run together."""
+        """Nothing can change before SimPy's next event, so all TTIs up to it go together."""
         tti = self.clock.now
         while True:
             yield self.clock.at(tti, Order.SCHEDULING)
             first, tti = tti, max(math.ceil(self.clock.env.peek()), tti + 1)
-            self.system.schedule(first, tti)
+            self.system.ttis.advance(first, tti)
 
     def _see_off(self, tti: int, rows: Ints, departed: bool) -> None:
         if len(rows):

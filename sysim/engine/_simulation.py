@@ -122,6 +122,7 @@ class Simulation:
 
     def observe(self) -> Observation:
         """What a policy would see now. Before the first step there are no users yet."""
+        self._engine.system.ttis.catch_up()
         return self._engine.association.observe(self._engine.clock.now, self._engine.system.rows)
 
     def subscribe(self, topic: str, callback: Subscriber) -> None:

@@ -8,11 +8,12 @@ import numpy as np
 from sysim._types import Floats, Ints, State
 from sysim.engine._air import Air
 from sysim.engine._output import Output
+from sysim.engine._ttis import Ttis
 from sysim.mac.handover import Handovers
 from sysim.mac.links import Links
 from sysim.mac.measurement import Measurements
 from sysim.mac.plugin import Scheduler
-from sysim.mac.scheduling import FULL_BUFFERS, Scheduling
+from sysim.mac.scheduling import Scheduling
 from sysim.radio.fading import Fading
 from sysim.radio.link import RateMap
 from sysim.scenario import Scenario, World
@@ -58,6 +59,7 @@ class System:
         )
         self.measurements = Measurements(scenario.measurement, seed, self.channel, available)
         self.traffic = Traffic(scenario.traffic, seed, tti_s, output.emit) if finite else None
+        self.ttis = Ttis(self.scheduling, self.population, self.traffic)
         self.backhaul_bps = network.backhaul_bps.astype(np.float64)
         self._capacity = 0
 
@@ -69,6 +71,7 @@ class System:
     def arrive(self, tti: int) -> Ints:
         """Bring in the users who arrive in this TTI. They have no cell yet."""
         population, scenario = self.population, self.scenario
+        self.ttis.catch_up(self.rows[:0])
         rows = population.arrive(tti)
         if population.capacity > self._capacity:
             self._capacity = population.capacity
@@ -91,6 +94,7 @@ class System:
 
     def release(self, tti: int, rows: Ints, outcome: str) -> None:
         """End what these users have under way."""
+        self.ttis.catch_up(self.links.cells(rows))
         self.handovers.remove(tti, rows, outcome)
         if self.traffic:
             self.traffic.remove(tti, rows, self.scheduling.users["bits"])
@@ -106,24 +110,14 @@ class System:
         refreshed = self.channel.move(tti, tti * self.scenario.tti_s, rows, position_m)
         self.links.update(rows if loads_changed else refreshed)
 
-    def schedule(self, first: int, end: int) -> None:
-        """Run the TTIs from `first` up to `end`."""
-        rows, user_id, traffic = self.rows, self.population.user_id, self.traffic
-        batch = self.scheduling.longest_batch
-        for start in range(first, end, batch) if len(rows) else ():
-            count = min(batch, end - start)
-            offered = traffic.offer(start, count, rows) if traffic else FULL_BUFFERS
-            delivered = np.zeros(offered.shape)
-            self.scheduling.run(start, count, rows, user_id, offered, delivered)
-            if traffic:
-                traffic.collect(start, rows, delivered, self.scheduling.users["bits"])
-
     def switch_cells(self, tti: int, cells: Ints, on: bool) -> None:
+        self.ttis.catch_up()
         self.air.switch(tti, cells, on)
         self.handovers.lose_failed_cells(tti, self.rows)
         self.links.update(self.rows)
 
     def set_backhaul(self, cells: Any, backhaul_bps: Any) -> None:
+        self.ttis.catch_up()
         self.backhaul_bps = self.backhaul_bps.copy()  # observations keep the old one
         self.backhaul_bps[cells] = backhaul_bps
         self.scheduling.cells["backhaul"] = self.backhaul_bps * self.scenario.tti_s

@@ -112,9 +112,16 @@ class Scheduling:
         return (average * (self._links.cells(rows) >= 0)).sum(axis=1) / self._tti_s
 
     def run(
-        self, first: int, count: int, rows: Ints, user_id: Ints, offered: Floats, delivered: Floats
+        self,
+        first: int,
+        count: int,
+        since: Ints,
+        rows: Ints,
+        user_id: Ints,
+        offered: Floats,
+        delivered: Floats,
     ) -> None:
-        """Schedule a batch of TTIs. See `run_ttis` for `offered` and `delivered`."""
+        """Schedule a batch of TTIs. See `run_ttis` for `since`, `offered` and `delivered`."""
         if self._scratch_for != self._links.records.size:
             self._make_scratch(self._links.records.size)
         if self.plugin:
@@ -122,6 +129,7 @@ class Scheduling:
         run_ttis(
             first,
             count,
+            since,
             rows,
             self._links.records,
             self.users,

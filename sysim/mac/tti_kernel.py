@@ -202,13 +202,20 @@ def _serve(
 
 @inner
 def _list_by_cell(
-    first: int, count: int, rows: Ints, links: Array, users: Array, ends: Ints, listed: Array
+    first: int,
+    count: int,
+    since: Ints,
+    rows: Ints,
+    links: Array,
+    users: Array,
+    ends: Ints,
+    listed: Array,
 ) -> None:
     """List the links that run in this batch, cell c's from ends[c] to ends[c + 1].
 
     Also counts the TTIs that users sit out.
     """
-    flows = links.shape[1]
+    flows, end = links.shape[1], first + count
     for c in range(len(ends)):
         ends[c] = 0
     for row in rows:
@@ -216,7 +223,7 @@ def _list_by_cell(
         for flow in range(flows):
             link = links[row, flow]
             if link.cell >= 0 and link.start <= first:
-                ends[link.cell + 2] += 1
+                ends[link.cell + 2] += link.start <= since[link.cell] < end
                 wait = 0
         users[row].detached_ttis += wait
     for c in range(1, len(ends)):
@@ -224,7 +231,7 @@ def _list_by_cell(
     for row in rows:
         for flow in range(flows):
             link = links[row, flow]
-            if link.cell >= 0 and link.start <= first:
+            if link.cell >= 0 and link.start <= since[link.cell] < end:
                 entry = listed[ends[link.cell + 1]]
                 ends[link.cell + 1] += 1
                 entry.row, entry.flow, entry.elsewhere = row, flow, 0.0
@@ -354,6 +361,7 @@ def _run_plain_cell(
 def run_ttis(
     first: int,
     count: int,
+    since: Ints,
     rows: Ints,
     links: Array,
     users: Array,
@@ -368,7 +376,8 @@ def run_ttis(
 ) -> None:
     """Schedule `count` TTIs from `first` on, for the users in `rows`.
 
-    No link may start inside the batch.
+    Each cell runs from its own TTI in `since` to the batch's end, so that it can lag or be left
+    out. Those TTIs must all be `first` if there are queues. No link may start inside a cell's run.
 
     links: (rows, flows). fading: (samples, stride). table: empty for the Shannon map.
     offered, delivered: (count, rows) running totals of bits, read and written; empty with full
@@ -384,10 +393,14 @@ def run_ttis(
         score = reported
     plain = scheduler == PROPORTIONAL_FAIR and stride == WIDTH and links.shape[1] == 1
     plain = plain and not (finite or rules.report_delay)
-    _list_by_cell(first, count, rows, links, users, ends, listed)
+    _list_by_cell(first, count, since, rows, links, users, ends, listed)
 
+    end = first + count
     for c in range(len(cells)):
+        if ends[c + 1] == ends[c]:
+            continue
         cell, begin, size = cells[c], ends[c], ends[c + 1] - ends[c]
+        first, count = since[c], end - since[c]
         unit = cell.band * cell.limit / rules.subbands
         if unit <= 0 or cell.backhaul <= 0:
             continue
