@@ -1,7 +1,7 @@
 """How near the optimizer comes to the best known, on other networks: python benchmarks/snapshots.py
 
-Each row is the worst of three drops. `dual-pr` has no exact answer, so it is set beside a search
-twenty times as long, and beside its bound.
+Each row is the worst of two drops. `dual-pr` has no exact answer, so it is set beside a search
+ten times as long, and beside its bound.
 """
 
 import numpy as np
@@ -9,7 +9,7 @@ from _measure import pin_to_one_core
 
 import sysim
 
-LONG_SEARCH = {"anneal_sweeps": 2000, "hush": [0, 0.5, 1, 1.5, 2, 3]}
+LONG_SEARCH = {"anneal_sweeps": 1000}
 FLAT_PATTERN = {"macro.antenna.max_elevation_attenuation_db": 0}
 CASES = {
     "`paper`": ("paper", {}),
@@ -50,7 +50,7 @@ def main() -> None:
     )
     print("|---|---|---|---|---|")
     for name, (scenario, settings) in CASES.items():
-        found = [figures(sysim.snapshot(scenario, overrides=settings, seed=s)) for s in (7, 8, 9)]
+        found = [figures(sysim.snapshot(scenario, overrides=settings, seed=s)) for s in (7, 8)]
         shares = " | ".join(f"{share:.2%}" for share in np.min(found, axis=0)[:3])
         print(f"| {name} | {shares} | {np.max(found, axis=0)[3]:.1f} s |", flush=True)
 

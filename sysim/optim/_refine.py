@@ -24,8 +24,8 @@ HOTTEST, COLDEST = 0.4, 0.015
 SWEEPS_PER_FIT = 5
 SMALL_NETWORK = 2000
 """Users times cells."""
-CROWD = 25
-"""Users per cell. With more, sweeps cost more and gain less, so fewer are made."""
+NOISY_CROWD, GREEDY_CROWD = 2.5, 25
+"""Users per cell. With more, sweeps of each kind cost more and gain less, so fewer are made."""
 FORCE = 20.0
 """A gain, in nepers of a user's rate, that outweighs any real one."""
 
@@ -43,8 +43,9 @@ def score(links: Links, plan: Plan, charge: Floats) -> float:
 def refine(links: Links, plan: Plan, charge: Floats, power_reduction: bool, effort: Effort) -> Plan:
     """The best single-cell plan met in the noisy sweeps and the greedy ones after them."""
     problem, users = links.problem, np.flatnonzero(links.real.sum(axis=0) > 1)
-    thinning = min(CROWD * problem.cells / max(problem.users, 1), 1) ** 2
-    sweeps, anneal_sweeps = round(thinning * effort.sweeps), round(thinning * effort.anneal_sweeps)
+    crowd = max(problem.users, 1) / problem.cells
+    sweeps = round(effort.sweeps * min(GREEDY_CROWD / crowd, 1) ** 2)
+    anneal_sweeps = round(effort.anneal_sweeps * min(NOISY_CROWD / crowd, 1))
 
     def worth(plan: Plan) -> float:
         return score(links, plan, charge)
