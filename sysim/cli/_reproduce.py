@@ -40,9 +40,8 @@ def reproduce(
         return
 
     for case, about in CASES.items():
-        head, *body = (line[:-1] for line in grid(found.table, case, intervals=False))
         print(about.title)
-        print_table([head, *body])
+        print_table([line[:-1] for line in grid(found.table, case, intervals=False)])
         print()
     print(f"Means over {drops} drops. In brackets: the gain over 6 dB of bias.")
     print(*describe_biases(found.best_bias_db), sep="\n")

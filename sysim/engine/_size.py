@@ -11,8 +11,8 @@ from sysim._memory import process_bytes
 from sysim.results._tables import TABLES, TEXT
 from sysim.scenario import Scenario, World
 
-# Fitted to measured peaks: the libraries and compiler, then the engine's arrays and the working
-# copies of an observation, an optimizer and a checkpoint.
+# Rough, and above the measured peaks: the libraries and compiler, then the engine's arrays and
+# the working copies of an observation, an optimizer and a checkpoint.
 _BASE_BYTES = 350e6
 _BYTES_PER_USER = 2500
 _BYTES_PER_NEIGHBOUR = 80

@@ -52,8 +52,7 @@ class Links:
 
     def by_cell(self, values: Array) -> Floats:
         """(cells,): the sum over each cell's links."""
-        total = np.bincount(self.cell.ravel(), values.ravel(), self.problem.cells)
-        return total.astype(float, copy=False)  # integers when there are no links
+        return totals(self.cell, values, self.problem.cells)
 
     def interference_price(self, link_price: Floats) -> Floats:
         """(cells,): the paper's G'mu^z from each link's mu^z, without building G."""

@@ -90,11 +90,20 @@ class Population:
 
     def position_m(self, tti: int, rows: Ints) -> Floats:
         """(n, 2): the users' places at the start of this TTI."""
-        return self._paths.place(self._motion(tti, rows)[0])
+        return self.motion(tti, rows)[0]
 
     def motion(self, tti: int, rows: Ints) -> tuple[Floats, Floats]:
-        """Places and speeds, in one pass."""
-        xy, speed_mps = self._motion(tti, rows)
+        """Places and speeds. Only these rows are touched."""
+        time_s, xy, speed_mps = (
+            float(tti * self._tti_s),
+            np.empty((len(rows), 2)),
+            np.empty(len(rows)),
+        )
+        if extrapolate(self._table, rows, time_s, xy, speed_mps):
+            self._paths.advance(
+                self._records, rows[self._records["until_s"][rows] <= time_s], time_s
+            )
+            extrapolate(self._table, rows, time_s, xy, speed_mps)
         return self._paths.place(xy), speed_mps
 
     def state(self) -> State:
@@ -118,20 +127,6 @@ class Population:
 
     def _hold(self, records: Array) -> None:
         self._records, self._table = records, as_table(records)
-
-    def _motion(self, tti: int, rows: Ints) -> tuple[Floats, Floats]:
-        """Unwrapped positions, and speeds. Only these rows are touched."""
-        time_s, xy, speed_mps = (
-            float(tti * self._tti_s),
-            np.empty((len(rows), 2)),
-            np.empty(len(rows)),
-        )
-        if extrapolate(self._table, rows, time_s, xy, speed_mps):
-            self._paths.advance(
-                self._records, rows[self._records["until_s"][rows] <= time_s], time_s
-            )
-            extrapolate(self._table, rows, time_s, xy, speed_mps)
-        return xy, speed_mps
 
     def _grow(self, missing: int) -> None:
         old = self.capacity
