@@ -33,6 +33,8 @@ def test_a_package_uses_another_only_through_its_init():
         parts = module.split(".")
         if parts[0] == "sysim" and parts[1:2] in ([], [path.parts[1]]):
             continue
+        if module == "sysim.core.lanes":  # its short names, such as `load`, need their module
+            continue
         folder = ROOT.joinpath(*parts)
         modules = [n for n in names if (folder / f"{n}.py").exists() or (folder / n).is_dir()]
         if len(parts) > 2 or parts[0] != "sysim" or modules:

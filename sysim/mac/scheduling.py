@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from sysim.core import Array, Floats, Ints, State, blame, from_db, grown, load_class
+from sysim.core.lanes import WIDTH, aligned_zeros
 from sysim.mac.cells import CellState
-from sysim.mac.lanes import WIDTH, aligned_zeros
 from sysim.mac.pending import PendingTtis
 from sysim.mac.plugin import GROUP, Scheduler, Tti, ask_scheduler
 from sysim.mac.records import RULES, USER

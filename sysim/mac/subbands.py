@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from sysim.core import Array, Bools, Floats, Ints, State, grown
-from sysim.mac.lanes import WIDTH
+from sysim.core.lanes import WIDTH
 from sysim.mac.tti.masks import Masks, blank_ttis, update_subband_sinr
 from sysim.radio import Channel
 

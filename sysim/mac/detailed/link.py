@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from sysim.core import Array, Floats, Ints, State, grown, hashed, stream_key
+from sysim.core.lanes import aligned_zeros
 from sysim.mac.cells import CellState
 from sysim.mac.detailed.loop import run_detailed_ttis
 from sysim.mac.detailed.records import (
@@ -17,7 +18,6 @@ from sysim.mac.detailed.records import (
     Schemes,
 )
 from sysim.mac.detailed.sinr import reported_sinrs
-from sysim.mac.lanes import aligned_zeros
 from sysim.mac.serving import ServingLinks
 from sysim.mac.tti.masks import Masks
 from sysim.mac.tti.workspace import Workspace

@@ -30,7 +30,7 @@ from typing import Any
 import numpy as np
 
 from sysim.core import Array, Floats, inner
-from sysim.mac.lanes import WIDTH, if_equal, if_greater, load, spread, store, total
+from sysim.core.lanes import WIDTH, if_equal, if_greater, load, spread, store, total
 from sysim.mac.tti.priorities import PROPORTIONAL_FAIR
 from sysim.mac.tti.workspace import FREE, KEPT, OVER, RECEIVED, SENT, UNDER, USE, USED, WINNER
 

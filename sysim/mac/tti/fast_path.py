@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from sysim.core import Array, inner
-from sysim.mac.lanes import WIDTH, if_equal, if_greater, load, spread, store, total
+from sysim.core.lanes import WIDTH, if_equal, if_greater, load, spread, store, total
 from sysim.mac.tti.masks import Masks, book_subbands
 from sysim.mac.tti.priorities import PROPORTIONAL_FAIR, first_average, next_average, priority
 from sysim.mac.tti.workspace import USE, Workspace

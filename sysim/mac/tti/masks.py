@@ -17,7 +17,7 @@ import math
 from typing import Any, NamedTuple
 
 from sysim.core import Array, Floats, Ints, inner, kernel
-from sysim.mac.lanes import WIDTH, if_greater, load, spread, store
+from sysim.core.lanes import WIDTH, if_greater, load, spread, store
 
 
 class Masks(NamedTuple):

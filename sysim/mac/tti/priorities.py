@@ -24,7 +24,7 @@ from typing import Any
 import numpy as np
 
 from sysim.core import Array, Floats, inner
-from sysim.mac.lanes import WIDTH, load, total
+from sysim.core.lanes import WIDTH, load, total
 
 PLUGIN, PROPORTIONAL_FAIR, ROUND_ROBIN, MAX_RATE = range(4)
 BUILT_IN = {

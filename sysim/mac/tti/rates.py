@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from sysim.core import Floats, Ints, bits_float, float_bits, inner
-from sysim.mac.lanes import WIDTH, load, prefetch, spread, store
+from sysim.core.lanes import WIDTH, load, prefetch, spread, store
 
 _f32, _i32 = np.float32, np.int32
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sysim.core import Array, Floats, Ints
-from sysim.mac.lanes import aligned_zeros
+from sysim.core.lanes import aligned_zeros
 
 WINNER, FREE, USE, KEPT = range(4)
 """Of each subband: the bid that wins it, the share still contested, and the share allocated.
