@@ -43,6 +43,8 @@ class Output:
 
     def seconds(self, ttis: Any) -> Any:
         """TTIs as seconds, rounded so that TTI 300 is 0.3 s and not a hair more."""
+        if type(ttis) is int:  # NumPy is slow on one number
+            return round(ttis * (self._tti_s * 1e9)) / 1e9
         return np.rint(ttis * (self._tti_s * 1e9)) / 1e9
 
     def in_seconds(self, columns: dict[str, Any]) -> dict[str, Any]:
@@ -54,10 +56,13 @@ class Output:
 
     def emit(self, table: str, /, **columns: Any) -> None:
         """Pass on some rows, whose simulated times are still in TTIs."""
+        append = self.append if table != "arrivals" else None
+        if not ((subscribers := self.subscribers.get(table, ())) or append):
+            return
         columns = self.in_seconds(columns)
-        if self.append and table != "arrivals":
-            self.append(table, **columns)
-        for subscriber in self.subscribers.get(table, ()):
+        if append:
+            append(table, **columns)
+        for subscriber in subscribers:
             arrays = np.broadcast_arrays(*map(np.atleast_1d, columns.values()))
             rows = {name: array.copy() for name, array in zip(columns, arrays, strict=True)}
             self._unsent.append((subscriber, rows))

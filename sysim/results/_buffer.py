@@ -1,61 +1,98 @@
 """Rows that wait for the next commit."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
 from sysim.core import Array
-from sysim.results._tables import TABLES, TEXT
+from sysim.results._tables import TABLES, TEXT, Columns
 
-_ARRAY_OVERHEAD_BYTES = 128
+_SEQUENCES = (list, tuple, range)
+_GROWTH = 4  # room that has not been written to takes no memory, and growing takes a copy
 
 
 class Buffer:
-    """Copies of appended rows, by table. A scalar is not repeated until the rows are taken."""
+    """Copies of appended rows, in an array for each column that is used again after a commit."""
 
     def __init__(self) -> None:
-        self._blocks: dict[str, list[tuple[int, list[Array]]]] = {table: [] for table in TABLES}
+        self._columns: dict[str, Columns] = {}
         self.rows = dict.fromkeys(TABLES, 0)
-        self.nbytes = 0
+
+    @property
+    def nbytes(self) -> int:
+        return sum(column.nbytes for table in self.tables().values() for column in table.values())
 
     def append(self, table: str, columns: Mapping[str, Any]) -> None:
+        """Add rows. A scalar stands for all of them, and scalars alone make one row."""
         declared = TABLES[table]
         if columns.keys() != declared.keys():
             raise ValueError(f"{table} takes the columns {list(declared)}, not {list(columns)}")
-        arrays = [
-            _encode(columns[name]) if kind.dtype == TEXT else np.array(columns[name], kind.dtype)
-            for name, kind in declared.items()
-        ]
-        shapes = {array.shape for array in arrays} - {()} or {(1,)}
-        if len(shapes) > 1 or len(min(shapes)) > 1:
+        shapes: set[tuple[int, ...]] = {
+            (len(values),) if type(values) in _SEQUENCES else getattr(values, "shape", ())
+            for values in columns.values()
+        } - {()} or {(1,)}
+        if len(shapes) > 1 or len(shape := min(shapes)) > 1:
             raise ValueError(f"the columns of {table} have the shapes {sorted(shapes)}")
-        if length := min(shapes)[0]:
-            self._blocks[table].append((length, arrays))
-            self.rows[table] += length
-            self.nbytes += sum(length * a.itemsize + _ARRAY_OVERHEAD_BYTES for a in arrays)
+        if not shape[0]:
+            return
+        rows = slice(self.rows[table], self.rows[table] + shape[0])
+        held = self._with_room(table, rows.stop)
+        for name, values in columns.items():
+            if declared[name].dtype != TEXT:
+                held[name][rows] = values
+                continue
+            text = _encode(values)
+            if text.itemsize > held[name].itemsize:
+                held[name] = _moved(held[name][: rows.start], len(held[name]), text.dtype)
+            held[name][rows] = text
+        self.rows[table] = rows.stop
 
-    def tables(self, then: "Buffer") -> dict[str, dict[str, Array]]:
-        """The tables that have rows: this buffer's, followed by those of `then`."""
+    @contextmanager
+    def followed_by(self, tables: Mapping[str, Mapping[str, Any]]) -> Iterator[None]:
+        """Hold some more rows within this block only."""
+        rows = dict(self.rows)
+        try:
+            for table, columns in tables.items():
+                self.append(table, columns)
+            yield
+        finally:
+            self.rows = rows
+
+    def tables(self) -> dict[str, Columns]:
+        """The tables that have rows, as views that hold until the buffer next changes."""
         return {
-            table: {name: _column(blocks, index) for index, name in enumerate(columns)}
-            for table, columns in TABLES.items()
-            if (blocks := self._blocks[table] + then._blocks[table])
+            table: {name: column[:length] for name, column in self._columns[table].items()}
+            for table, length in self.rows.items()
+            if length
         }
 
+    def clear(self) -> None:
+        self.rows = dict.fromkeys(TABLES, 0)
 
-def _column(blocks: list[tuple[int, list[Array]]], index: int) -> Array:
-    dtype = max((arrays[index].dtype for _, arrays in blocks), key=lambda dtype: dtype.itemsize)
-    column, start = np.empty(sum(length for length, _ in blocks), dtype), 0
-    for length, arrays in blocks:
-        column[start : start + length] = arrays[index]
-        start += length
+    def _with_room(self, table: str, length: int) -> Columns:
+        if table not in self._columns:
+            kinds = TABLES[table].items()
+            self._columns[table] = {name: np.empty(length, kind.dtype) for name, kind in kinds}
+        held = self._columns[table]
+        if length > len(next(iter(held.values()))):
+            for name, column in held.items():
+                held[name] = _moved(column[: self.rows[table]], _GROWTH * length, column.dtype)
+        return held
+
+
+def _moved(values: Array, room: int, dtype: np.dtype[Any]) -> Array:
+    column = np.empty(room, dtype)
+    column[: len(values)] = values
     return column
 
 
 def _encode(text: Any) -> Array:
     if isinstance(text, str):
         return np.array(text.encode(errors="replace"), TEXT)
+    if isinstance(text, np.ndarray) and text.dtype.kind == TEXT:
+        return text
     if isinstance(text, np.ndarray) and text.dtype.kind == "U":
         codes = np.ascontiguousarray(text).view(np.uint32).reshape(len(text), text.itemsize // 4)
         if codes.size and codes.max() < 128:  # ASCII needs no loop over a column that may be long

@@ -4,11 +4,11 @@ import io
 import json
 import zipfile
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
-from sysim.core import Array
+from sysim.core import Array, write_all
 
 State = dict[str, Any]
 
@@ -21,15 +21,18 @@ class Checkpoint:
     segments: int
     rows: dict[str, int]
 
-    def to_bytes(self) -> bytes:
+    def write(self, out: BinaryIO) -> None:
+        """Stream it, since a copy of a large run's state would add much to its memory."""
         arrays: list[Array] = []
         index = {"state": _pack(self.state, arrays), "segments": self.segments, "rows": self.rows}
-        buffer = io.BytesIO()
-        with zipfile.ZipFile(buffer, "w") as archive:
+        with zipfile.ZipFile(_Whole(out), "w") as archive:
             archive.writestr(zipfile.ZipInfo("index.json"), json.dumps(index))
             for number, array in enumerate(arrays):
                 with archive.open(zipfile.ZipInfo(f"{number}.npy"), "w", force_zip64=True) as file:
                     np.lib.format.write_array(file, array, allow_pickle=False)
+
+    def to_bytes(self) -> bytes:
+        self.write(buffer := io.BytesIO())
         return buffer.getvalue()
 
     @classmethod
@@ -40,6 +43,17 @@ class Checkpoint:
             index = json.loads(archive.read("index.json"))
             rows = {table: int(count) for table, count in index["rows"].items()}
             return cls(_unpack(index["state"], archive), int(index["segments"]), rows)
+
+
+class _Whole(io.RawIOBase):
+    """A stream to an unbuffered file, whose own `write` may take only a part."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+
+    def write(self, data: Any) -> int:
+        write_all(self._file, data)
+        return len(data)
 
 
 def _pack(value: Any, arrays: list[Array]) -> Any:

@@ -8,82 +8,98 @@ from typing import Any, BinaryIO
 import h5py
 import numpy as np
 
-from sysim.core import Array, write_all
-from sysim.results._pieces import CHUNK_ROWS, Header, Piece, datasets, opened
-from sysim.results._tables import TABLES, TEXT
+from sysim.core import write_all
+from sysim.results._columns import (
+    CHUNK_BYTES,
+    Dataset,
+    create_dataset,
+    create_group,
+    datasets,
+    member,
+    set_attribute,
+)
+from sysim.results._pieces import CHUNK_ROWS, Header, Piece, opened
+from sysim.results._tables import TABLES, TEXT, Columns
 
 
 def write_segment(
-    out: BinaryIO,
-    header: Header,
-    tables: Mapping[str, Mapping[str, Array]],
-    first_row: Mapping[str, int],
+    out: BinaryIO, header: Header, tables: Mapping[str, Columns], first_row: Mapping[str, int]
 ) -> None:
     with _creating(_Guarded(out), header) as file:
         for table in TABLES:
-            group = file.create_group(table)
-            group.attrs["first_row"] = first_row[table]
+            group = create_group(file, table)
+            set_attribute(group, "first_row", first_row[table])
             for name, values in tables.get(table, {}).items():
-                group[name] = values.view(_utf8(values.dtype))
+                column = create_dataset(group, name, len(values), values.dtype, checksums=False)
+                column.write(0, values)
 
 
-def join(out: BinaryIO, header: Header, pieces: Sequence[Piece], checkpoint: bytes | None) -> None:
-    """Copy the pieces' rows into one file, a chunk at a time."""
-    guarded, widths = _Guarded(out), _text_widths(pieces)
+def join(
+    out: BinaryIO,
+    header: Header,
+    pieces: Sequence[Piece],
+    last: Mapping[str, Columns],
+    checkpoint: bytes | None,
+) -> None:
+    """Copy the pieces' rows into one file, a chunk at a time, and then the `last` rows."""
+    guarded, widths = _Guarded(out), _text_widths(pieces, last)
+    stored = {table: pieces[-1].rows[table].stop if pieces else 0 for table in TABLES}
     with _creating(guarded, header) as file:
         targets = {}
         for table, columns in TABLES.items():
-            group, length = file.create_group(table, track_order=True), pieces[-1].rows[table].stop
+            group = create_group(file, table)
+            length = stored[table] + max(map(len, last.get(table, {}).values()), default=0)
             for name, column in columns.items():
                 dtype = f"S{widths.get((table, name), 1)}" if column.dtype == TEXT else column.dtype
-                targets[table, name] = _create(group, name, length, np.dtype(dtype), column.units)
+                targets[table, name] = _create(group, name, length, dtype, column.units)
         for piece in pieces:
-            with opened(piece.path) as source:
-                for table, rows in piece.rows.items():
-                    if not rows:
-                        continue
-                    for name, values in datasets(source, table, list(TABLES[table])).items():
-                        _copy(values, targets[table, name], rows, guarded)
+            with opened(piece.path) as segment:
+                for table, name, source in _columns_of(segment, piece, text_only=False):
+                    _copy(source, targets[table, name], piece.rows[table], guarded)
             guarded.check()
+        for table, arrays in last.items():
+            for name, values in arrays.items():
+                targets[table, name].write(stored[table], values)
+                guarded.check()
         if checkpoint is not None:
-            group = file.create_group("checkpoint")
-            stored = _create(group, "bytes", len(checkpoint), np.dtype("u1"), "byte")
-            stored[:] = np.frombuffer(checkpoint, "u1")
+            target = _create(
+                create_group(file, "checkpoint"), "bytes", len(checkpoint), "u1", "byte"
+            )
+            target.write(0, np.frombuffer(checkpoint, "u1"))
 
 
-def _copy(source: h5py.Dataset, target: h5py.Dataset, rows: range, out: "_Guarded") -> None:
+def _copy(source: Dataset, target: Dataset, rows: range, out: "_Guarded") -> None:
     for start in range(0, len(rows), CHUNK_ROWS):
-        stop = min(start + CHUNK_ROWS, len(rows))
         if not out.error:
-            target[rows.start + start : rows.start + stop] = source[start:stop].astype(target.dtype)
+            target.write(rows.start + start, source.read(start, min(start + CHUNK_ROWS, len(rows))))
 
 
-def _create(
-    group: h5py.Group, name: str, length: int, dtype: np.dtype[Any], units: str
-) -> h5py.Dataset:
-    # Chunks are there for their checksums. Equal ones waste no space at the column's end.
-    chunks = -(-length * dtype.itemsize // (1 << 16))
-    layout = {"chunks": (-(-length // chunks),), "fletcher32": True} if length else {}
-    column = group.create_dataset(name, (length,), _utf8(dtype), **layout)
-    column.attrs["units"] = units
+def _create(group: h5py.h5g.GroupID, name: str, length: int, dtype: str, units: str) -> Dataset:
+    column = create_dataset(group, name, length, np.dtype(dtype), checksums=True)
+    set_attribute(column.handle, "units", units)
     return column
 
 
-def _utf8(dtype: np.dtype[Any]) -> np.dtype[Any]:
-    return h5py.string_dtype("utf-8", dtype.itemsize) if dtype.kind == TEXT else dtype
-
-
-def _text_widths(pieces: Sequence[Piece]) -> dict[tuple[str, str], int]:
-    widths: dict[tuple[str, str], int] = {}
+def _text_widths(
+    pieces: Sequence[Piece], last: Mapping[str, Columns]
+) -> dict[tuple[str, str], int]:
+    widths = {(table, name): last[table][name].itemsize for table in last for name in last[table]}
     for piece in pieces:
         with opened(piece.path) as file:
-            for table, columns in TABLES.items():
-                names = [name for name, column in columns.items() if column.dtype == TEXT]
-                if names and piece.rows[table]:
-                    for name, values in datasets(file, table, names).items():
-                        widest = widths.get((table, name), 1)
-                        widths[table, name] = max(widest, values.dtype.itemsize)
+            for table, name, column in _columns_of(file, piece, text_only=True):
+                widths[table, name] = max(widths.get((table, name), 1), column.dtype.itemsize)
     return widths
+
+
+def _columns_of(
+    file: h5py.File, piece: Piece, text_only: bool
+) -> Iterator[tuple[str, str, Dataset]]:
+    """The columns to which a piece adds rows, each after its table and name."""
+    for table, columns in TABLES.items():
+        names = [name for name, column in columns.items() if column.dtype == TEXT or not text_only]
+        if names and piece.rows[table]:
+            for name, found in datasets(member(file.id, table), table, names).items():
+                yield table, name, found
 
 
 class _Guarded(io.RawIOBase):
@@ -125,8 +141,10 @@ class _Guarded(io.RawIOBase):
 def _creating(out: _Guarded, header: Header) -> Iterator[h5py.File]:
     try:
         # The 1.8 format has checksums on its metadata, and every reader in use understands it.
-        with h5py.File(out, "w", libver=("v108", "v108")) as file:
-            file.attrs.update(header.attributes())
+        # Columns are written in order, so each needs only its unfinished chunk in the cache.
+        with h5py.File(out, "w", libver=("v108", "v108"), rdcc_nbytes=CHUNK_BYTES * 3 // 2) as file:
+            for name, value in header.attributes().items():
+                set_attribute(file.id, name, value)
             yield file
     finally:
         out.check()

@@ -6,8 +6,8 @@ says at which row each of its tables starts, and replaces any earlier piece's ro
 """
 
 import json
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from itertools import count, takewhile
 from pathlib import Path
@@ -15,13 +15,12 @@ from typing import Any
 
 import h5py
 
-from sysim.core import Array, InputError
-from sysim.results._tables import FORMAT_VERSION, TABLES, TEXT
+from sysim.core import InputError
+from sysim.results._columns import Dataset, dataset, datasets, member
+from sysim.results._tables import FORMAT_VERSION, TABLES, Columns
 from sysim.results._version1 import NEW_TABLES
 
 CHUNK_ROWS = 1 << 16
-_BUILT_IN_FILTERS = {h5py.h5z.FILTER_DEFLATE, h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_FLETCHER32}
-_MAX_COMPRESSION = 1100  # deflate's limit is 1032
 
 
 @dataclass(frozen=True)
@@ -94,7 +93,7 @@ def opened(path: Path) -> Iterator[h5py.File]:
     with reading(path):
         if path.exists() and not path.is_file():
             raise InputError(f"{path} is not a file. Name the .h5 file of a run.")
-        with path.open("rb") as raw, h5py.File(raw, "r") as file:
+        with path.open("rb") as raw, h5py.File(raw, "r", rdcc_nbytes=0) as file:
             yield file
 
 
@@ -138,64 +137,67 @@ def scan(files: Sequence[Path]) -> tuple[Header, list[Piece]]:
                 if header.format_version == 1 and table in NEW_TABLES:
                     rows[table] = range(0)
                     continue
-                group = member(file, table)
-                start = int(group.attrs.get("first_row", 0))
-                if not 0 <= start <= (pieces[-1].rows[table].stop if pieces else 0):
+                group = member(file.id, table)
+                start = _first_row(group)
+                if not 0 <= (start or 0) <= (pieces[-1].rows[table].stop if pieces else 0):
                     raise ValueError(f"rows of {table} are missing")
                 # Segments leave out the columns of empty tables.
-                empty = "first_row" in group.attrs and not len(group)
-                length = 0 if empty else len(dataset(group, next(iter(columns))))
-                rows[table] = range(start, start + length)
+                empty = start is not None and not len(group)
+                length = 0 if empty else dataset(group, next(iter(columns))).length
+                rows[table] = range(start or 0, (start or 0) + length)
         pieces.append(Piece(path, rows))
+    cut(pieces, {table: rows.stop for table, rows in pieces[-1].rows.items()})
+    return header, pieces
+
+
+def cut(pieces: Sequence[Piece], lengths: Mapping[str, int]) -> None:
+    """Leave out the rows beyond each table's length, and those that a later piece replaces."""
     for table in TABLES:
-        stop = pieces[-1].rows[table].stop
+        stop = lengths[table]
         for piece in reversed(pieces):
             own = piece.rows[table]
             piece.rows[table] = range(min(own.start, stop), min(own.stop, stop))
             stop = piece.rows[table].start
-    return header, pieces
 
 
-def read_rows(piece: Piece, table: str, names: Sequence[str], rows: range) -> dict[str, Array]:
-    """Columns of one piece, at rows counted over the whole result."""
-    with opened(piece.path) as file:
-        columns = datasets(file, table, names)
-        first = int(file[table].attrs.get("first_row", 0))
-        found = {name: columns[name][rows.start - first : rows.stop - first] for name in names}
-        if any(len(values) != len(rows) for values in found.values()):
-            raise ValueError(f"rows of {table} are missing")
-        return found
+class Reader:
+    """Reads pieces' rows. It keeps the last piece open, since opening takes longer than reading."""
+
+    def __init__(self) -> None:
+        self._stack = ExitStack()
+        self._piece: Piece | None = None
+        self._checked: dict[str, dict[str, Dataset]] = {}
+
+    def rows(self, piece: Piece, table: str, names: Sequence[str], rows: range) -> Columns:
+        """Columns of one piece, at rows counted over the whole result."""
+        if piece is not self._piece:
+            self.close()
+            self._file, self._piece = self._stack.enter_context(opened(piece.path)), piece
+        with reading(piece.path):
+            group, columns = member(self._file.id, table), self._checked.setdefault(table, {})
+            if new := [name for name in names if name not in columns]:
+                columns |= datasets(group, table, new)
+            first = _first_row(group) or 0
+            return {
+                name: columns[name].read(rows.start - first, rows.stop - first) for name in names
+            }
+
+    def close(self) -> None:
+        self._piece, self._checked = None, {}
+        self._stack.close()
 
 
-def datasets(file: h5py.File, table: str, names: Sequence[str]) -> dict[str, h5py.Dataset]:
-    """Columns of a table, checked for type and length."""
-    group = member(file, table)
-    first, found = next(iter(TABLES[table])), {name: dataset(group, name) for name in names}
-    length = len(found[first] if first in found else dataset(group, first))
-    for name, column in found.items():
-        expected = TABLES[table][name].dtype
-        fits = column.dtype.kind == TEXT if expected == TEXT else column.dtype == expected
-        if not fits or len(column) != length:
-            raise ValueError(f"{table}/{name} has the wrong type or length")
-    return found
+def read_checkpoint(path: Path) -> bytes | None:
+    """The checkpoint that a stopped run has left inside its file."""
+    with opened(path) as file:
+        if file.get("checkpoint", getlink=True) is None:
+            return None
+        stored = dataset(member(file.id, "checkpoint"), "bytes")
+        return stored.read(0, stored.length).tobytes()
 
 
-def dataset(group: h5py.Group, name: str) -> h5py.Dataset:
-    """A column whose data is really in this file, and needs no filter plugin."""
-    column = member(group, name)
-    layout = column.id.get_create_plist()
-    filters = {layout.get_filter(index)[0] for index in range(layout.get_nfilters())}
-    is_elsewhere = layout.get_layout() == h5py.h5d.VIRTUAL or layout.get_external_count()
-    if is_elsewhere or not filters <= _BUILT_IN_FILTERS:
-        raise ValueError(f"{column.name} needs another file")
-    stored = min(column.id.get_storage_size(), h5py.h5i.get_file_id(column.id).get_filesize())
-    if column.ndim != 1 or column.nbytes > stored * (_MAX_COMPRESSION if filters else 1):
-        raise ValueError(f"{column.name} has the wrong shape")
-    return column
-
-
-def member(group: h5py.Group, name: str) -> Any:
-    links, key = group.id.links, name.encode()
-    if not links.exists(key) or links.get_info(key).type != h5py.h5l.TYPE_HARD:
-        raise ValueError(f"{name} is missing, or is a link")
-    return group[name]
+def _first_row(group: h5py.h5g.GroupID) -> int | None:
+    """Where a segment's rows of a table start. A joined file does not say."""
+    if not h5py.h5a.exists(group, b"first_row"):
+        return None
+    return int(h5py.Group(group).attrs["first_row"])

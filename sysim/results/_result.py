@@ -1,6 +1,8 @@
 """A result, complete or not, as Python sees it."""
 
+import copy
 from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager, nullcontext
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,7 +11,7 @@ import numpy as np
 
 from sysim.core import Array, InputError, html_card, suggest
 from sysim.results._metrics import METRICS, number
-from sysim.results._pieces import CHUNK_ROWS, Header, Piece, files_of, read_rows, scan
+from sysim.results._pieces import CHUNK_ROWS, Header, Piece, Reader, files_of, scan
 from sysim.results._span import SpanSummary, summarise_between
 from sysim.results._summary import Summary, summarise
 from sysim.results._tables import OPEN_UNTIL_THE_END, TABLES, TEXT, Columns
@@ -63,6 +65,7 @@ class Result:
 
     _identity: tuple[int, ...] | None
     _open_rows: dict[str, Columns]
+    _reader: Reader | None = None
 
     samples = _frame("samples")
     cell_samples = _frame("cell_samples")
@@ -123,7 +126,8 @@ class Result:
     @cached_property
     def summary(self) -> Summary:
         """The headline figures, after the warm-up. Those that are undefined are None."""
-        return summarise(self)
+        with self._kept_open() as result:
+            return summarise(result)
 
     def summary_between(
         self, start_s: float | None = None, end_s: float | None = None
@@ -140,7 +144,8 @@ class Result:
             InputError: A time is not one at which the run was sampled. The message gives the
                 nearest that are.
         """
-        return summarise_between(self, start_s, end_s)
+        with self._kept_open() as result:
+            return summarise_between(result, start_s, end_s)
 
     def table(self, name: str, columns: Sequence[str] = ()) -> "DataFrame":
         """A table as a pandas frame.
@@ -162,7 +167,8 @@ class Result:
 
     def load(self) -> "Result":
         """Read every table into memory, after which the file may be moved or replaced."""
-        self._memory = {table: self.arrays(table) for table in TABLES}
+        with self._kept_open() as result:
+            self._memory = {table: result.arrays(table) for table in TABLES}
         return self
 
     def arrays(self, name: str, columns: Sequence[str] = (), rows: slice = slice(None)) -> Columns:
@@ -195,6 +201,13 @@ class Result:
         for start in range(0, max(self.rows.get(name, 0), 1), CHUNK_ROWS):
             yield self.arrays(name, columns, slice(start, start + CHUNK_ROWS))
 
+    @contextmanager
+    def _kept_open(self) -> Iterator["Result"]:
+        """A copy for many reads in a row. The result itself never holds a file open."""
+        result = copy.copy(self)
+        with closing(Reader()) as result._reader:
+            yield result
+
     def _stored(self, name: str, columns: list[str], rows: slice) -> Columns:
         wanted = range(self.rows[name])[rows]
         if name in self._memory:
@@ -202,7 +215,8 @@ class Result:
         for _ in range(3):
             try:
                 if _identity(self._pieces) == self._identity:
-                    return _read(self._pieces, name, columns, wanted)
+                    with nullcontext(self._reader) if self._reader else closing(Reader()) as reader:
+                        return _read(reader, self._pieces, name, columns, wanted)
             except FileNotFoundError:
                 pass
             # The run has ended or been resumed, which moves its rows but does not change them.
@@ -234,7 +248,8 @@ def _open_rows(header: Header, pieces: Sequence[Piece]) -> dict[str, Columns]:
     for table in OPEN_UNTIL_THE_END:
         absent = NEW_COLUMNS.get(table, ()) if header.format_version == 1 else ()
         names = [name for name in TABLES[table] if name not in absent]
-        found[table] = _read(pieces, table, names, range(pieces[-1].rows[table].stop))
+        with closing(Reader()) as reader:
+            found[table] = _read(reader, pieces, table, names, range(pieces[-1].rows[table].stop))
     return found
 
 
@@ -243,12 +258,14 @@ def _identity(pieces: Sequence[Piece]) -> tuple[int, ...]:
     return first.st_ino, first.st_mtime_ns, last.st_ino, last.st_mtime_ns
 
 
-def _read(pieces: Sequence[Piece], table: str, names: list[str], wanted: range) -> Columns:
+def _read(
+    reader: Reader, pieces: Sequence[Piece], table: str, names: list[str], wanted: range
+) -> Columns:
     parts = []
     for piece in pieces:
         held = piece.rows[table]
         if rows := range(max(held.start, wanted.start), min(held.stop, wanted.stop)):
-            parts.append(read_rows(piece, table, names, rows))
+            parts.append(reader.rows(piece, table, names, rows))
     if len(parts) == 1:
         return parts[0]
     empty = {name: np.empty(0, TABLES[table][name].dtype) for name in names}

@@ -1,8 +1,9 @@
 """Streaming a run to disk, so that it survives a kill at any moment.
 
 Each commit closes a segment and renames it into `FILE.h5.partial/`, then does the same with the
-checkpoint. At the end the segments are joined, and renamed to `FILE.h5`. Whenever `FILE.h5` exists
-it is the result, and any segments are leftovers. So each change of state is one rename or unlink.
+checkpoint. At the end the segments and the rows since the last one are joined, and renamed to
+`FILE.h5`. Whenever `FILE.h5` exists it is the result, and any segments are leftovers. So each
+change of state is one rename or unlink.
 """
 
 import warnings
@@ -13,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from sysim._version import __version__
-from sysim.core import InputError, Lock, Taken, replacing, write_all, writing
+from sysim.core import InputError, Lock, Taken, replacing, writing
 from sysim.results import _pieces
 from sysim.results._buffer import Buffer
 from sysim.results._checkpoint import Checkpoint, State
@@ -99,8 +100,7 @@ class ResultWriter:
         try:
             if not self.already_complete:
                 with writing(self.path, _KEPT):
-                    self._store(time_s, wall_s, {})
-                    self._join(complete=True)
+                    self._complete(time_s, wall_s)
         finally:
             self._release()
 
@@ -108,7 +108,7 @@ class ResultWriter:
         """Join what was committed into an incomplete result that holds its checkpoint."""
         try:
             if self._lock and self._segments:
-                self._join(complete=False)
+                self._join_committed()
         except OSError as error:
             warnings.warn(
                 f"Cannot join {self.path}: {error.strerror}. Its data is in {self._folder}, "
@@ -171,22 +171,17 @@ class ResultWriter:
     def _stored_checkpoint(self, first: Path) -> bytes | None:
         if first != self.path and self._saved.exists():
             return self._saved.read_bytes()
-        with _pieces.opened(first) as file:
-            if file.get("checkpoint", getlink=True) is None:
-                return None
-            return _pieces.dataset(_pieces.member(file, "checkpoint"), "bytes")[:].tobytes()
+        return _pieces.read_checkpoint(first)
 
     def _save(self, checkpoint: Checkpoint) -> None:
         with replacing(self._saved, self._draft) as file:
-            write_all(file, checkpoint.to_bytes())
+            checkpoint.write(file)
 
     def _store(self, time_s: float, wall_s: float, provisional: _Rows) -> None:
-        present = Buffer()
-        for table, columns in provisional.items():
-            present.append(table, columns)
         header = replace(self._header, time_s=float(time_s), wall_s=float(wall_s))
         with replacing(segment_path(self.path, self._segments), self._draft) as file:
-            write_segment(file, header, self._buffer.tables(present), self._rows)
+            with self._buffer.followed_by(provisional):
+                write_segment(file, header, self._buffer.tables(), self._rows)
             if not self._segments:
                 self._saved.unlink(missing_ok=True)
                 self._drop_segments(1)
@@ -194,15 +189,29 @@ class ResultWriter:
             self.path.unlink(missing_ok=True)
         self._rows = {table: rows + self._buffer.rows[table] for table, rows in self._rows.items()}
         self._segments += 1
-        self._buffer = Buffer()
+        self._buffer.clear()
 
-    def _join(self, complete: bool) -> None:
-        files = [segment_path(self.path, number) for number in range(self._segments)]
-        header, pieces = _pieces.scan(files)
-        if stored := None if complete else self._stored_checkpoint(files[0]):
+    def _complete(self, time_s: float, wall_s: float) -> None:
+        header = replace(self._header, complete=True, time_s=float(time_s), wall_s=float(wall_s))
+        try:
+            pieces = _pieces.scan(self._files())[1] if any(self._rows.values()) else []
+            _pieces.cut(pieces, self._rows)
+            with replacing(self.path, self._draft) as file:
+                join(file, header, pieces, self._buffer.tables(), None)
+        except (OSError, KeyboardInterrupt):
+            with suppress(OSError):  # there may be room for the last rows, if not for a copy of all
+                self._store(time_s, wall_s, {})
+            raise
+
+    def _join_committed(self) -> None:
+        header, pieces = _pieces.scan(self._files())
+        if stored := self._stored_checkpoint(pieces[0].path):
             stored = replace(Checkpoint.from_bytes(stored), segments=1).to_bytes()
         with replacing(self.path, self._draft) as file:
-            join(file, replace(header, complete=complete), pieces, stored)
+            join(file, replace(header, complete=False), pieces, {}, stored)
+
+    def _files(self) -> list[Path]:
+        return [segment_path(self.path, number) for number in range(self._segments)]
 
     def _drop_segments(self, first: int) -> None:
         """Remove segments from the last one back, so that those left are always a result."""
@@ -224,6 +233,7 @@ class ResultWriter:
                 if self.path.exists():
                     self._clear()
             self._lock.release()
+            self._buffer = Buffer()  # frees its memory
             self._lock = None
             with suppress(OSError):
                 self._folder.rmdir()

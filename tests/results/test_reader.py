@@ -47,7 +47,10 @@ def test_foreign_and_missing_files_are_refused(path, tmp_path):
             load_result(tmp_path / name)
 
 
-def test_a_flipped_bit_in_the_data_is_noticed(path):
+@pytest.mark.parametrize("length", [2000, 50_000])
+def test_a_flipped_bit_in_the_data_is_noticed(tmp_path, length):
+    """Short and long columns are stored in different ways."""
+    path = write(tmp_path / "a.h5", samples={"x_m": np.arange(float(length))})
     content = bytearray(path.read_bytes())
     content[content.index(np.arange(1000.0, 1003.0).tobytes())] ^= 1
     path.write_bytes(content)

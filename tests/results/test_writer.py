@@ -14,7 +14,7 @@ import pytest
 from results.made_up import data, meta, play, present, rows, step
 
 from sysim import InputError
-from sysim.results import _hdf5, _writer
+from sysim.results import _checkpoint, _hdf5, _writer
 from sysim.results._checkpoint import Checkpoint
 from sysim.results._result import load_result
 from sysim.results._tables import TABLES
@@ -62,6 +62,33 @@ def test_appended_arrays_may_be_reused_by_the_caller(tmp_path):
         x_m[:] = 7
         writer.finish(1, 0)
     assert list(load_result(tmp_path / "a.h5").samples.x_m) == [1, 1]
+
+
+def test_long_columns_are_joined_from_segments_and_from_memory(tmp_path):
+    """Each second's rows end inside a chunk of the file, and the last are in no segment."""
+    path = run(tmp_path / "a.h5", until=5, commit_every=2, users=40_001)
+    expected = [np.random.default_rng(second).random(40_001) for second in range(1, 6)]
+    with h5py.File(path) as file:
+        assert np.array_equal(file["samples/x_m"][:], np.concatenate(expected))
+        assert list(file["users/label"].asstr()) == ["é" * second for second in range(1, 6)]
+
+
+def test_the_last_rows_are_kept_if_there_is_no_room_to_join_them(tmp_path, monkeypatch):
+    def join(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(_writer, "join", join)
+    with pytest.raises(InputError, match="No space left"):
+        run(tmp_path / "a.h5", commit_every=3)
+    assert list(load_result(tmp_path / "a.h5").users.user_id) == [1, 2, 3, 4]
+
+
+@pytest.mark.parametrize("x_m", [np.ones(1), [1, 2], np.ones((3, 1))])
+def test_columns_of_unequal_shape_are_refused(tmp_path, x_m):
+    with ResultWriter(tmp_path / "a.h5", meta()) as writer:
+        with pytest.raises(ValueError, match="shapes"):
+            writer.append("samples", **rows("samples", user_id=np.arange(3), x_m=x_m))
+        assert writer.buffered_bytes == 0
 
 
 def test_a_result_opened_during_the_run_keeps_its_rows_after_the_end(tmp_path):
@@ -188,7 +215,7 @@ def test_a_full_disk_is_a_clear_error_and_the_run_resumes(tmp_path, monkeypatch,
 
     with monkeypatch.context() as patch:
         patch.setattr(_hdf5, "write_all", write_all)
-        patch.setattr(_writer, "write_all", write_all)
+        patch.setattr(_checkpoint, "write_all", write_all)
         run(tmp_path / "probe.h5")
         written, limit = 0, room * written
         with pytest.raises(InputError, match=r"No space left.*--resume"):
