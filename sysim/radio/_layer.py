@@ -3,7 +3,6 @@
 A layer is the cells of one tier at one frequency. Unless a file gives frequencies, it is a tier.
 """
 
-import math
 import warnings
 
 import numpy as np
@@ -20,17 +19,17 @@ from sysim.core import (
     load_class,
 )
 from sysim.radio import _models
-from sysim.radio._decibels import to_snr
-from sysim.radio._geometry import ground_distances, pattern_db
+from sysim.radio._antenna import column_gain_db, element_of
+from sysim.radio._budget import Budget, evaluate
+from sysim.radio._geometry import Ground, ground_distances
 from sysim.radio._random_field import Field
-from sysim.radio._sources import Sources, Users
+from sysim.radio._sources import USER_LOSS, Sources, Users
 from sysim.radio._tier_sources import TierSources
 from sysim.radio.layout import Network
 from sysim.radio.path_loss import LineOfSightPathLoss, Links, PathLoss
 from sysim.radio.settings import RadioSettings, TierSettings
 
-_NEPERS_PER_DB = math.log(10) / 10
-_NO_SHADOWING: Floats = np.empty((0, 0), dtype=np.float32)
+_NOT_GIVEN: Floats = np.empty((0, 0), dtype=np.float32)
 _RANGED = ("frequency_hz", "distance_2d_m", "distance_3d_m", "cell_height_m", "user_height_m")
 
 
@@ -40,6 +39,7 @@ class Layer:
     def __init__(
         self,
         network: Network,
+        number: int,
         tier: int,
         cells: Ints,
         radio: RadioSettings,
@@ -62,45 +62,55 @@ class Layer:
             float(network.frequency_hz[cells[0]]) if len(cells) else radio.frequency_hz
         )
         self.penetration_loss_db = _given(settings.penetration_loss_db, model.penetration_loss_db)
-        self._nearest_m = max(float(settings.min_user_distance_m), 1.0)
         spread_db = _given(settings.shadowing_db, model.shadowing_db)
         self.is_shadowed = spread_db > 0
         """Whether `radio.shadowing` has anything to switch off."""
-        self._spread_db = spread_db * radio.shadowing
+        self._spread_db = float(spread_db * radio.shadowing)
         fields = 1 + len(network), network.region
         distance_m = _given(settings.shadowing_distance_m, model.shadowing_distance_m)
         correlation = settings.shadowing_site_correlation
-        self._shadowing = Field(seed, "shadowing", *fields, distance_m, correlation)
+        shadowing = Field(seed, "shadowing", *fields, distance_m, correlation)
         if isinstance(model, LineOfSightPathLoss):
             self._sight = Field(seed, "line of sight", *fields, model.los_distance_m)
+        # A plain law of distance is left to the kernel. Any other model is asked for each batch.
+        law = model if isinstance(model, _models.LogDistance) else None
+        self._asks_model = law is None or settings.antenna.elements > 1
+        self._budget = Budget(
+            Ground(
+                *map(float, self._region.period_m), max(float(settings.min_user_distance_m), 1.0)
+            ),
+            element_of(settings.antenna),
+            shadowing.draws,
+            self._spread_db,
+            loss_at_1_m_db=float(law.at_1_km_db - 3 * law.slope_db if law else 0),
+            loss_per_decade_db=float(law.slope_db if law else 0),
+            user_loss=USER_LOSS + number,
+        )
 
-    def snr(self, users: Users, sources: Sources, tile: Ints) -> Floats:
-        """(users, columns) float32: linear power over noise, at full load."""
+    def write_snr(
+        self, users: Users, sources: Sources, tile: Ints, snr: Floats, first: int
+    ) -> None:
+        """Write each link's linear power over noise at full load.
+
+        Args:
+            users: A batch of users.
+            sources: The cells and groups that they hear.
+            tile: Shape (users,). Each user's row of `sources`.
+            snr: Output, float32 and contiguous, with at least a row for each user.
+            first: Its column from which to write. Zeros follow the sources, up to whole lanes.
+        """
         if not sources.exact:
-            return np.empty((len(tile), 0), dtype=np.float32)
-        xy, region = users.xy, self._region
-        distance_m, east_m, north_m = ground_distances(xy, sources, tile, region, self._nearest_m)
-        links = Links(TIERS[self.tier], self.frequency_hz, distance_m, users, sources, tile, region)
-        if self._unwarned:
+            return
+        loss_db = spread_db = _NOT_GIVEN
+        if self._asks_model or self._unwarned:
+            distance_m = ground_distances(users, sources, tile, self._budget.ground)
+            tier, region = TIERS[self.tier], self._region
+            links = Links(tier, self.frequency_hz, distance_m, users, sources, tile, region)
             self._check_ranges(links)
-        loss_db, spread_db = self._loss_and_spread_db(links)
-        shadow = _NO_SHADOWING
-        if self._spread_db:
-            shadow = self._shadowing.at(xy, sources, tile)
-            if shadow.shape[1] > sources.exact:  # a group has its lognormal's mean
-                own = 1 - self._settings.shadowing_site_correlation
-                far_db = (
-                    spread_db if isinstance(spread_db, float) else spread_db[:, sources.exact :]
-                )
-                shadow[:, sources.exact :] -= own * _NEPERS_PER_DB / 2 * far_db
-        if not isinstance(spread_db, float):
-            shadow, spread_db = shadow * spread_db, 1.0
-        if sources.directional:
-            slope = (sources.height_m[tile] - users.height_m[:, None]) / distance_m
-            aim = sources.azimuth_deg[tile], sources.tilt_deg[tile]
-            loss_db -= pattern_db(self._settings.antenna, east_m, north_m, slope, *aim)
-        to_snr(sources.budget_db, tile, shadow, spread_db, users.loss_db, loss_db)
-        return loss_db
+            if self._asks_model:
+                loss_db, spread_db = self._loss_and_spread_db(links)
+                self._add_column_gain(links, loss_db)
+        evaluate(self._budget, sources.packed, users.table, tile, loss_db, spread_db, snr, first)
 
     def in_sight(self, links: Links) -> Bools:
         """Line of sight holds where the place's normal field is below its chance's quantile."""
@@ -108,24 +118,31 @@ class Layer:
         users = links._users
         outdoor_m = np.maximum(links.distance_2d_m - users.depth_m[:, None], 0)
         chance = self.model.los_probability(outdoor_m, users.height_m[:, None])
-        z = self._sight.at(users.xy, links._sources, links._tile)
+        z = self._sight.at(users, links._sources, links._tile)
         # A logistic form of the normal distribution function, within 1.5e-4 of it.
         return 1 / (1 + np.exp(z * (-1.5976 - 0.070566 * z * z))) <= chance
 
-    def _loss_and_spread_db(self, links: Links) -> tuple[Floats, Floats | float]:
-        """The path loss, in an array of its own, and shadowing's standard deviation."""
+    def _loss_and_spread_db(self, links: Links) -> tuple[Floats, Floats]:
+        """The path loss, in an array of its own, and shadowing's spread if that varies."""
         model = self.model
         if not isinstance(model, LineOfSightPathLoss):
             loss_db = self._plugin_loss_db(links) if self._plugin else model.loss_db(links)
-            return loss_db, self._spread_db
+            return loss_db, _NOT_GIVEN
         in_sight = self.in_sight(links)
         loss_db = np.where(in_sight, *model.both_db(links))
         if self._settings.shadowing_db is not None or not self._spread_db:
-            return loss_db, self._spread_db
+            return loss_db, _NOT_GIVEN
         spread_db = np.where(in_sight, model.los_shadowing_db(links), np.float32(self._spread_db))
         if model.indoor_shadowing_db is not None:
             spread_db[links._users.depth_m > 0] = model.indoor_shadowing_db
         return loss_db, spread_db
+
+    def _add_column_gain(self, links: Links, loss_db: Floats) -> None:
+        sources, tile, elements = links._sources, links._tile, self._settings.antenna.elements
+        if elements > 1 and sources.packed.directional:
+            slope = (links.cell_height_m - links.user_height_m) / links.distance_2d_m
+            gain_db = column_gain_db(elements, slope, sources.tilt_deg[tile])
+            loss_db -= gain_db * ~np.isnan(sources.azimuth_deg[tile])
 
     def _plugin_loss_db(self, links: Links) -> Floats:
         with blame(f"{self._who} failed"):

@@ -23,7 +23,10 @@ class MappedLayer:
         self.frequency_hz = float(network.frequency_hz[cells].max(initial=0))
         self._budget = from_db(network.power_dbm - network.noise_dbm).astype(np.float32)
 
-    def snr(self, users: Users, sources: Sources, tile: Ints) -> Floats:
-        """(users, columns) float32: linear power over noise, at full load."""
+    def write_snr(
+        self, users: Users, sources: Sources, tile: Ints, snr: Floats, first: int
+    ) -> None:
+        """As `Layer.write_snr`, but the padding is left as it is."""
         cells = sources.index[tile]
-        return np.ascontiguousarray(self._map.gain_at(users.xy, cells) * self._budget[cells])
+        heard = self._map.gain_at(users.xy, cells) * self._budget[cells]
+        snr[: len(tile), first : first + sources.columns] = heard

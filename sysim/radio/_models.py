@@ -7,7 +7,6 @@ from typing import ClassVar
 import numpy as np
 
 from sysim.core import MACRO, Floats, stream_key, uniform
-from sysim.radio._decibels import log_line
 from sysim.radio.path_loss import LineOfSightPathLoss, Links, PathLoss
 
 NAMES = ("paper", "36.814-1", "36.814-2", "uma", "umi", "rma", "free-space")
@@ -42,9 +41,7 @@ def _log10(x: Floats) -> Floats:
 
 
 def _line(at_1_km_db: float, slope_db: float, distance_m: Floats) -> Floats:
-    loss_db = np.empty_like(distance_m)
-    log_line(at_1_km_db - 3 * slope_db, slope_db, distance_m, loss_db)
-    return loss_db
+    return np.log(distance_m) * (slope_db * math.log10(math.e)) + (at_1_km_db - 3 * slope_db)
 
 
 def _street_los(distance_m: Floats, scale_m: float) -> Floats:
@@ -61,10 +58,10 @@ class LogDistance(PathLoss):
     uses_heights = False
 
     def __init__(self, at_1_km_db: float, slope_db: float, shadowing_db: float) -> None:
-        self._law, self.shadowing_db = (at_1_km_db, slope_db), shadowing_db
+        self.at_1_km_db, self.slope_db, self.shadowing_db = at_1_km_db, slope_db, shadowing_db
 
     def loss_db(self, links: Links) -> Floats:
-        return _line(*self._law, links.distance_2d_m)
+        return _line(self.at_1_km_db, self.slope_db, links.distance_2d_m)
 
 
 class FreeSpace(PathLoss):

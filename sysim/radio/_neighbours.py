@@ -10,23 +10,44 @@ Loads change between refreshes, so the terms are stored and not just their sum. 
 upper half of its float32 (bfloat16, within 0.4%), which halves the memory to read.
 
 The selection runs at every refresh, so it avoids sorting a whole row. It bisects for a level that
-about K values reach, by counting, which vectorises, and sorts only those. Positive float32 values
-order as their bits do, so all this works on integers.
+about K values reach, by counting, and ranks only those, again by counting. Both vectorise. Positive
+float32 values order as their bits do, so the bisection works on integers.
 """
 
 from typing import Any
 
 import numpy as np
 
-from sysim.core import Floats, Ints, bits_float, kernel
+from sysim.core import Array, Floats, Ints, bits_float, inner, kernel, subroutine
+from sysim.core.lanes import (
+    WIDTH,
+    count_bits,
+    load,
+    load_halves,
+    lowest_bit,
+    reaching,
+    spread,
+    store,
+    store_halves,
+    total,
+)
 from sysim.radio.settings import ALWAYS_LISTED
 
 WEAKEST_SNR = np.float32(1e-30)
 """A listed link is at least this strong, since zero means a failed cell."""
 
-_COLUMN_BITS = 24  # of a sort key; the 7 above them hold the layer
+SPAN = np.dtype(
+    [
+        ("first", np.int64),  # the layer's first column in a user's row of SNRs
+        ("exact", np.int64),  # how many of its sources are single cells; only those can be listed
+        ("columns", np.int64),
+        ("first_id", np.int64),  # where its (tiles, columns) ids start, among those of all layers
+    ]
+)
+"""Where a layer's sources lie. Each layer starts on a whole lane, and is padded with zeros."""
+
 _i64: Any = np.int64  # a bare literal would compile its callee once more
-_SPARE = 6  # the threshold may pass this many values too many, which the sort then drops
+_SPARE = 7  # the threshold may pass this many values too many, which the ranking then drops
 
 
 def ranked(snr: Floats) -> tuple[Ints, Floats]:
@@ -43,152 +64,172 @@ def ranked(snr: Floats) -> tuple[Ints, Floats]:
 
 @kernel()
 def select_neighbours(
-    bits: tuple[Ints, ...],
-    exact: tuple[int, ...],
-    cells: tuple[Ints, ...],
-    tile: tuple[Ints, ...],
+    heard: Floats,
+    spans: Array,
+    ids: Ints,
     rows: Ints,
+    tile: Ints,
     neighbours: Ints,
     snr: Floats,
-    unlisted: tuple[Ints, ...],
-    layers: int,
+    unlisted: Ints,
 ) -> None:
     """List each user's strongest cells, and store its other links.
 
-    Each tuple holds a value for each layer.
-
     Args:
-        bits: Shape (users, sources). The bits of the float32 linear SNRs.
-        exact: How many of the first sources are single cells. Only those can be listed.
-        cells: Shape (tiles, sources). The sources' ids.
-        tile: Shape (users,). Each user's tile.
-        rows: Shape (users,). Each user's row in the three outputs.
+        heard: Shape (users, columns). The linear SNRs from all layers' sources.
+        spans: A `SPAN` for each layer.
+        ids: The ids of all layers' sources.
+        rows: Shape (users,). Each user's row in the remaining arrays.
+        tile: Shape (rows, layers).
         neighbours: Output, shape (rows, K). The listed cells, strongest first.
         snr: Output, shape (rows, K). Their linear SNRs.
-        unlisted: Output, shape (rows, sources). The SNRs as bfloat16, with zero where listed.
-        layers: How many of each tuple's values count.
+        unlisted: Output, shape (rows, columns). The SNRs as bfloat16, with zero where listed.
     """
-    wanted = neighbours.shape[1]
-    found = np.empty(sum(exact) + 1, dtype=np.int64)
-    reserved = np.empty(layers, dtype=np.int64)
+    wanted, width = neighbours.shape[1], heard.shape[1]
+    strength = np.zeros(width + WIDTH, np.float32)
+    work = np.zeros((5, width + len(spans)), np.int64)
+    column, layer_of, order, ties, reserved = work[0], work[1], work[2], work[3], work[4]
     for user in range(len(rows)):
-        row = rows[user]
-        level = _threshold(bits, exact, user, _i64(0), layers, wanted)
+        row, own = rows[user], heard[user]
+        for at in range(0, width, WIDTH):
+            store_halves(unlisted, row * width + at, load(own, at))
+        level = _threshold(own, spans, wanted)
         # Collect the cells above that level, and each layer's reserved few if they are below it.
-        count, still_open = np.int64(0), 0
-        for layer in range(layers):
-            heard = bits[layer][user, : exact[layer]]
-            _pack(bits[layer][user], unlisted[layer][row])
-            reserved[layer] = min(ALWAYS_LISTED, exact[layer])
+        count, still_open = _i64(0), 0
+        for layer in range(len(spans)):
+            reserved[layer] = min(ALWAYS_LISTED, spans[layer].exact)
             still_open += reserved[layer]
-            own = level
-            if _count(heard, level) < reserved[layer]:
-                own = _threshold(bits, exact, user, layer, layer + 1, reserved[layer])
-            count = _collect(heard, own, layer, found, count)
-        _sort(found[:count])
+            lowest, span = level, spans[layer : layer + 1]
+            if _count(own, span, level) < reserved[layer]:
+                lowest = _threshold(own, span, reserved[layer])
+            end = _collect(own, spans[layer], lowest, wanted, strength, column, count)
+            for index in range(count, end):
+                layer_of[index] = layer
+            count = end
+        _rank(strength, count, ties, order)
         # Take them strongest first, leaving room for the reserved places that are still open.
         taken = 0
-        for key in found[:count]:
-            layer, column = ~key >> _COLUMN_BITS & 127, ~key & (1 << _COLUMN_BITS) - 1
-            if reserved[layer] > 0:
-                reserved[layer] -= 1
-                still_open -= 1
-            elif taken + still_open == wanted:
-                continue
-            neighbours[row, taken] = cells[layer][tile[layer][user], column]
-            snr[row, taken] = max(bits_float(np.int32(key >> 31)), WEAKEST_SNR)
-            unlisted[layer][row, column] = 0
-            taken += 1
+        for rank in range(count):
+            index = order[rank]
+            layer = layer_of[index]
+            is_reserved = reserved[layer] > 0
+            if taken + still_open < wanted + is_reserved:
+                reserved[layer] -= is_reserved
+                still_open -= is_reserved
+                at = spans[layer].first_id + tile[row, layer] * spans[layer].columns
+                neighbours[row, taken] = ids[at + column[index] - spans[layer].first]
+                snr[row, taken] = max(strength[index], WEAKEST_SNR)
+                unlisted[row, column[index]] = 0
+                taken += 1
 
 
-@kernel(allocates=False)
-def _threshold(
-    bits: tuple[Ints, ...], exact: tuple[int, ...], user: int, first: int, end: int, wanted: int
-) -> np.int32:
+@subroutine
+def _threshold(heard: Floats, spans: Array, wanted: int) -> np.float32:
     """A level that at least `wanted` of a user's cells in these layers reach, and few more."""
     low, high = 0, 0x7F800001
     level, stride = 0x3F800000, 4 << 23  # from an SNR of 1, by at most a factor of 16 at first
     while high - low > 1:
-        reached = 0
-        for layer in range(first, end):
-            reached += _i64(_count(bits[layer][user, : exact[layer]], np.int32(level)))
+        reached = _count(heard, spans, bits_float(np.int32(level)))
         if reached < wanted:
             high, level = level, max((low + level) // 2, level - stride)
         elif reached > wanted + _SPARE:
             low, level = level, min((level + high) // 2, level + stride)
         else:
-            return np.int32(level)
+            return bits_float(np.int32(level))  # type: ignore[no-any-return]
         stride = min(2 * stride, 1 << 30)
-    return np.int32(low)
+    return bits_float(np.int32(low))  # type: ignore[no-any-return]
 
 
-@kernel(forceinline=True)
-def _count(values: Ints, level: np.int32) -> np.int32:
-    """The number of values at or above the level."""
-    count = np.int32(0)
-    for index in range(len(values)):
-        count = np.int32(count + (values[index] >= level))
+@inner
+def _count(heard: Floats, spans: Array, level: np.float32) -> int:
+    """The number of these layers' cells at or above the level. Padding counts at level 0."""
+    count = 0
+    for layer in range(len(spans)):
+        first = spans[layer].first
+        for at in range(first, first + spans[layer].exact, WIDTH):
+            count += count_bits(reaching(load(heard, at), spread(level)))
     return count
 
 
-@kernel(forceinline=True)
-def _pack(bits: Ints, halves: Ints) -> None:
-    """Round float32 bits to their upper halves."""
-    for index in range(len(bits)):
-        halves[index] = (bits[index] + 0x8000) >> 16
+@inner
+def _collect(
+    heard: Floats,
+    span: Any,
+    level: np.float32,
+    wanted: int,
+    strength: Floats,
+    column: Ints,
+    count: int,
+) -> int:
+    """Append a layer's cells that reach the level to `strength` and `column`; return their length.
 
-
-@kernel(forceinline=True)
-def _collect(values: Ints, level: np.int32, layer: int, found: Ints, count: np.int64) -> np.int64:
-    """Append a sort key to `found` for each value at or above the level, and return the count.
-
-    A key holds the value's bits, and below them its layer and column, inverted so that ties go to
-    the first.
+    Of cells exactly at the level, as where a radio map has no signal, `wanted` are enough.
     """
-    first = count
-    for column in range(len(values)):
-        found[np.uint64(count)] = column
-        count += values[column] >= level
-    for index in range(first, count):
-        place = layer << _COLUMN_BITS | found[index]
-        found[index] = np.int64(values[found[index]]) << 31 | ~place & 0x7FFFFFFF
+    end, at_level = span.first + span.exact, 0
+    for start in range(span.first, end, 4 * WIDTH):
+        bits = 0  # of four lanes, since the processor mispredicts the end of each loop over bits
+        for at in range(start, min(start + 4 * WIDTH, end), WIDTH):
+            bits |= reaching(load(heard, at), spread(level)) << (at - start)
+        while bits:
+            at, bits = start + lowest_bit(bits), bits & (bits - 1)
+            at_level += heard[at] == level
+            strength[count], column[count] = heard[at], at
+            count += at < end and (heard[at] > level or at_level <= wanted)
     return count
 
 
-@kernel(forceinline=True)
-def _sort(keys: Ints) -> None:
-    """Falling order, by insertion."""
-    for index in range(1, len(keys)):
-        key, at = keys[index], np.uint64(index)
-        while at > 0 and keys[at - np.uint64(1)] < key:
-            keys[at] = keys[at - np.uint64(1)]
-            at -= np.uint64(1)
-        keys[at] = key
+@inner
+def _rank(strength: Floats, count: int, ties: Ints, order: Ints) -> None:
+    """Fill `order` with the first `count` indices, strongest first. Ties go to the earlier."""
+    store(strength, count, spread(-1.0))
+    for index in range(count):
+        ties[index] = 0
+    for index in range(count - 1, -1, -1):
+        last = -1  # the last place of the values that equal this one
+        for at in range(0, count, WIDTH):
+            last += count_bits(reaching(load(strength, at), spread(strength[index])))
+        order[last - ties[last]] = index
+        ties[last] += 1
 
 
-@kernel(fastmath={"contract", "reassoc"})
+@kernel()
 def add_unlisted(
-    unlisted: Ints, rows: Ints, tile: Ints, index: Ints, load: Floats, carrier: int, total: Floats
+    unlisted: Ints,
+    spans: Array,
+    ids: Ints,
+    rows: Ints,
+    tile: Ints,
+    layer: int,
+    loads: Floats,
+    carrier: int,
+    far_snr: Floats,
 ) -> None:
-    """Add each user's unlisted links of one layer, weighted by their loads, to `total`.
+    """Add each user's unlisted links of one layer, weighted by their loads, to `far_snr`.
 
     Args:
-        unlisted: Shape (rows, sources), from `select_neighbours`.
+        unlisted: As in `select_neighbours`, as are the next four.
+        spans: Where each layer's sources lie.
+        ids: Each source's place in `loads`.
         rows: Shape (users,). The rows to sum.
-        tile: Shape (rows,). Each row's tile.
-        index: Shape (tiles, sources). Each source's place in `load`.
-        load: The loads of the cells, then of the groups.
+        tile: Each row's tile in each layer.
+        layer: The layer to sum.
+        loads: The loads of the cells, then of the layer's groups.
         carrier: The layer's carrier.
-        total: Shape (users, carriers). Interference over noise, added to in place.
+        far_snr: Shape (users, carriers). Interference over noise, added to in place.
     """
-    weight = np.empty(index.shape, dtype=np.float32)
-    gathered = np.zeros(len(index), dtype=np.bool_)
+    span, tiles = spans[layer], 0
+    for row in rows:
+        tiles = max(tiles, tile[row, layer] + 1)
+    width = -(-span.columns // WIDTH) * WIDTH
+    weight, gathered = np.empty((tiles, width), np.float32), np.zeros(tiles, np.int64)
     for user, row in enumerate(rows):
-        at, value = tile[row], np.float32(0)
-        if not gathered[at]:
-            gathered[at] = True
-            for column in range(index.shape[1]):
-                weight[at, column] = load[np.uint32(index[at, column])]
-        for column in range(index.shape[1]):
-            value += bits_float(np.int32(unlisted[row, column] << 16)) * weight[at, column]
-        total[user, carrier] += value
+        own = tile[row, layer]
+        if not gathered[own]:
+            gathered[own] = 1
+            store(weight, (own + 1) * width - WIDTH, spread(0.0))
+            for column in range(span.columns):
+                weight[own, column] = loads[ids[span.first_id + own * span.columns + column]]
+        value, first = spread(0.0), row * unlisted.shape[1] + span.first
+        for at in range(0, width, WIDTH):
+            value = value + load_halves(unlisted, first + at) * load(weight, own * width + at)
+        far_snr[user, carrier] += total(value)

@@ -21,11 +21,13 @@ are sums of twelve stretches of the pool, which vectorise.
 """
 
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sysim.core import Floats, Ints, generator, kernel, stream_key
-from sysim.radio._sources import Sources
+from sysim.core import Floats, Ints, generator, inner, kernel, stream_key, subroutine
+from sysim.core.lanes import WIDTH, load, multiply_add, spread, store
+from sysim.radio._sources import USER_X, USER_Y, Packed, Sources, Users
 from sysim.radio.region import Region
 
 # Spacings, in correlation distances, and shares of the variance. The shares are a least-squares
@@ -33,8 +35,18 @@ from sysim.radio.region import Region
 _SPACINGS = np.array([0.125, 0.4, 1.1, 2.6])
 _SHARES = np.array([0.098, 0.186, 0.362, 0.354])
 _LEVELS = len(_SPACINGS)
-_CORNERS = 3 * _LEVELS
 _STRETCHES = 1 << 14
+
+
+class Draws(NamedTuple):
+    """A `Field`, for kernels."""
+
+    lattices: Floats
+    """A row for each: the cosine and sine that turn and scale metres into its steps, the steps
+    after which it repeats (or 0), and its share of the variance."""
+    pool: Floats
+    key: int
+    correlation: float
 
 
 class Field:
@@ -58,116 +70,107 @@ class Field:
         distance_m: float,
         site_correlation: float = 0.0,
     ) -> None:
-        self._key = stream_key(seed, purpose)
         size = _LEVELS * _STRETCHES
         pool = generator(seed, purpose).standard_normal(size + components)
-        self._pool = ((pool - pool[:size].mean()) / pool[:size].std()).astype(np.float32)
+        pool = np.append((pool - pool[:size].mean()) / pool[:size].std(), np.zeros(WIDTH))
         step = _SPACINGS * distance_m + 0j
         repeat = np.zeros(_LEVELS)
         if region.wraps:
             period = complex(*region.period_m)
             repeat = np.maximum(np.rint(abs(period) / step.real), 1)
             step = period / repeat
-        self._lattices = np.column_stack([(1 / step).real, (1 / step).imag, repeat, _SHARES])
-        self._correlation = float(site_correlation)
+        lattices = np.column_stack([(1 / step).real, (1 / step).imag, repeat, _SHARES])
+        key = stream_key(seed, purpose)
+        self.draws = Draws(lattices, pool.astype(np.float32), key, float(site_correlation))
 
-    def at(self, xy: Floats, sources: Sources, tile: Ints) -> Floats:
+    def at(self, users: Users, sources: Sources, tile: Ints) -> Floats:
         """The field of each source's site, at each user's place.
 
         Args:
-            xy: Shape (users, 2). Positions in metres.
+            users: A batch of users.
             sources: The cells and groups. A group gets the common part alone.
             tile: Shape (users,). Each user's row of `sources`.
 
         Returns:
             Float32, shape (users, sources).
         """
-        values = np.empty((len(xy), sources.index.shape[1]), dtype=np.float32)
-        _evaluate(
-            xy,
-            tile,
-            sources.site,
-            sources.runs,
-            self._lattices,
-            self._pool,
-            self._key,
-            self._correlation,
-            values,
-        )
-        return values
+        return _fill_all(users.table, sources.packed, tile, self.draws)[:, : sources.columns]
 
 
-@kernel(fastmath={"contract"})
-def _evaluate(
-    xy: Floats,
-    tile: Ints,
-    site: Ints,
-    runs: Ints,
-    lattices: Floats,
-    pool: Floats,
-    key: int,
-    correlation: float,
-    values: Floats,
-) -> None:
-    """Fill `values` for `Field.at`, one run of consecutive sites at a time."""
-    start = np.empty(_CORNERS, dtype=np.uint64)
-    weight = np.empty(_CORNERS, dtype=np.float32)
-    own = np.float32(math.sqrt(1 - correlation))
-    for user in range(len(xy)):
-        _corners(xy[user, 0], xy[user, 1], lattices, key, start, weight)
-        common = np.float32(0)
-        for corner in range(_CORNERS):
-            common += weight[corner] * pool[start[corner]]
-        common *= np.float32(math.sqrt(correlation))
-        for column in range(values.shape[1]):
-            values[user, column] = common
-        at, begin = tile[user], 0
-        for run in range(runs.shape[1]):
-            end = runs[at, run]
-            if end == 0:
-                break
-            first, count = site[at, begin], site[at, end - 1] - site[at, begin] + 1
-            for k in range(0, _CORNERS, 3):
-                # Unsigned indices need no test for negative values, so the loop vectorises.
-                to, skip = np.uint64(begin), np.uint64(first)
-                p, q, r = start[k] + skip, start[k + 1] + skip, start[k + 2] + skip
-                a, b, c = own * weight[k], own * weight[k + 1], own * weight[k + 2]
-                for i in range(np.uint64(count)):
-                    values[user, to + i] += a * pool[p + i] + b * pool[q + i] + c * pool[r + i]
-            if count < end - begin:  # sectors: hand each its site's value, last first
-                for column in range(end - 1, begin, -1):
-                    values[user, column] = values[user, begin + site[at, column] - first]
-            begin = end
+@kernel()
+def _fill_all(users: Floats, sources: Packed, tile: Ints, draws: Draws) -> Floats:
+    values = np.zeros((len(users), field_room(sources)), np.float32)
+    for user in range(len(users)):
+        fill_field(users[user], sources, tile[user], draws, values[user])
+    return values
 
 
-@kernel(forceinline=True)
-def _corners(x: float, y: float, lattices: Floats, key: int, start: Ints, weight: Floats) -> None:
-    """Fill `start` and `weight` for the twelve corners round (x, y), three on each lattice.
+@inner
+def field_room(sources: Packed) -> int:
+    """The length that `fill_field` needs: the columns, then room for the sites' own values."""
+    return sources.table.shape[2] + sources.first_site.shape[1] * WIDTH  # type: ignore[no-any-return]
 
-    `start` is a corner's place in the pool. A row of `lattices` holds the cosine and sine that turn
-    and scale metres into its steps, the steps after which it repeats (or 0), and its share of the
-    variance. Corners that happen to share a place are allowed for in the scaling.
+
+@subroutine
+def fill_field(user: Floats, sources: Packed, tile: int, draws: Draws, values: Floats) -> None:
+    """Fill `values` with the field of each source of a tile, at the place of one user."""
+    x, y, pool, width = user[USER_X], user[USER_Y], draws.pool, sources.table.shape[2]
+    # Each is the start in the pool and the weight of three corners.
+    triangles = (
+        _triangle(x, y, draws, np.int64(0)),
+        _triangle(x, y, draws, np.int64(1)),
+        _triangle(x, y, draws, np.int64(2)),
+        _triangle(x, y, draws, np.int64(3)),
+    )
+    common, own = 0.0, spread(math.sqrt(1 - draws.correlation))
+    for (p, q, r), (a, b, c) in triangles:
+        common += a * pool[p] + b * pool[q] + c * pool[r]
+    shared = spread(common * math.sqrt(draws.correlation))
+    to = width if sources.place.shape[1] else 0
+    for stretch in range(sources.first_site.shape[1]):
+        site = sources.first_site[tile, stretch]
+        fine = _blend(pool, site, triangles[0]) + _blend(pool, site, triangles[1])
+        coarse = _blend(pool, site, triangles[2]) + _blend(pool, site, triangles[3])
+        store(values, to + stretch * WIDTH, multiply_add(own, fine + coarse, shared))
+    for at in range(-(-sources.exact // WIDTH) * WIDTH, width, WIDTH):
+        store(values, at, shared)
+    by_site = values[to:]
+    for column in range(sources.place.shape[1]):
+        values[column] = by_site[sources.place[tile, column]]
+
+
+@inner
+def _blend(pool: Floats, site: int, triangle: Any) -> Any:
+    """One lattice's part of the fields of a lane of sites."""
+    (p, q, r), (a, b, c) = triangle
+    two = multiply_add(spread(a), load(pool, p + site), spread(b) * load(pool, q + site))
+    return multiply_add(spread(c), load(pool, r + site), two)
+
+
+@subroutine
+def _triangle(x: float, y: float, draws: Draws, level: Any) -> Any:
+    """The places in the pool, and the weights, of one lattice's three corners round (x, y).
+
+    Corners that happen to share a place are allowed for in the scaling.
     """
-    for level in range(_LEVELS):
-        cos, sin, repeat = lattices[level, 0], lattices[level, 1], lattices[level, 2]
-        v = (x * sin + y * cos) * (2 / math.sqrt(3))
-        u = x * cos - y * sin - v / 2 + 0.382 * level  # shifted, so that no two lattices line up
-        v += 0.236 * level
-        i, j = np.floor(u), np.floor(v)
-        u, v = u - i, v - j
-        far = 1.0 if u + v > 1 else 0.0
-        a, b, c = min(u, 1 - v), min(v, 1 - u), abs(1 - u - v)
-        p = _stretch(key, level, i + 1, j, repeat)
-        q = _stretch(key, level, i, j + 1, repeat)
-        r = _stretch(key, level, i + far, j + far, repeat)
-        shared = a * b * (p == q) + a * c * (p == r) + b * c * (q == r)
-        scale = math.sqrt(lattices[level, 3] / (a * a + b * b + c * c + 2 * shared))
-        at = 3 * level
-        start[at], start[at + 1], start[at + 2] = p, q, r
-        weight[at], weight[at + 1], weight[at + 2] = a * scale, b * scale, c * scale
+    lattice, key = draws.lattices[level], draws.key
+    cos, sin, repeat, share = lattice[0], lattice[1], lattice[2], lattice[3]
+    v = (x * sin + y * cos) * (2 / math.sqrt(3))
+    u = x * cos - y * sin - v / 2 + 0.382 * level  # shifted, so that no two lattices line up
+    v += 0.236 * level
+    i, j = np.floor(u), np.floor(v)
+    u, v = u - i, v - j
+    far = 1.0 if u + v > 1 else 0.0
+    a, b, c = min(u, 1 - v), min(v, 1 - u), abs(1 - u - v)
+    p = _stretch(key, level, i + 1, j, repeat)
+    q = _stretch(key, level, i, j + 1, repeat)
+    r = _stretch(key, level, i + far, j + far, repeat)
+    shared = a * b * (p == q) + a * c * (p == r) + b * c * (q == r)
+    scale = math.sqrt(share / (a * a + b * b + c * c + 2 * shared))
+    return (p, q, r), (np.float32(a * scale), np.float32(b * scale), np.float32(c * scale))
 
 
-@kernel(forceinline=True)
+@inner
 def _stretch(key: int, level: int, i: float, j: float, repeat: float) -> int:
     """A node's place in the pool (SplitMix64's mixer). No two lattices share a place."""
     if repeat > 0:

@@ -1,32 +1,72 @@
 """The two ends of a batch of links, laid out for vectorised loops."""
 
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from sysim.core import Floats, Ints
+from sysim.core.lanes import WIDTH, aligned_zeros
+
+# The columns of `Users.table`. One column of building loss follows for each further layer.
+USER_X, USER_Y, USER_HEIGHT, USER_DEPTH, USER_ID, USER_LOSS = range(6)
+# The rows of `Packed.table`. A place is the sum of two float32 values, since one would be
+# centimetres out in a large network.
+X, X_REST, Y, Y_REST, SHRINK, BUDGET, HEIGHT, AZIMUTH, TILT = _FIELDS = range(9)
+
+
+def padded(columns: int) -> int:
+    """The number of columns, rounded up to whole lanes."""
+    return -(-columns // WIDTH) * WIDTH
 
 
 class Users(NamedTuple):
-    """One element for each user of a batch."""
+    """A batch of users, with a row of one float64 table each, so that one call can gather them."""
 
-    user_id: Ints
-    xy: Floats
-    """(users, 2), wrapped."""
-    height_m: Floats
-    depth_m: Floats
-    """Distance from the outer wall; 0 outdoors."""
-    loss_db: Floats
-    """Penetration or building loss, at the frequency of the layer in hand."""
+    table: Floats
+
+    @property
+    def user_id(self) -> Ints:
+        return self.table[:, USER_ID].astype(np.int64)
+
+    @property
+    def xy(self) -> Floats:
+        """(users, 2), wrapped."""
+        return self.table[:, :USER_HEIGHT].copy()
+
+    @property
+    def height_m(self) -> Floats:
+        return self.table[:, USER_HEIGHT].astype(np.float32)
+
+    @property
+    def depth_m(self) -> Floats:
+        """Distance from the outer wall; 0 outdoors."""
+        return self.table[:, USER_DEPTH].astype(np.float32)
 
 
-class Sources(NamedTuple):
+class Packed(NamedTuple):
+    """`Sources` as kernels read them. Columns are padded to whole lanes with silent sources."""
+
+    table: Floats
+    """(tiles, fields, columns), float32."""
+    first_site: Ints
+    """(tiles, stretches). A field is evaluated for a lane of sites from each of these on."""
+    place: Ints
+    """(tiles, exact): each cell's place among those values. No columns if all are in place."""
+    exact: int
+    directional: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Sources:
     """What users hear of one layer. Arrays are (tiles, columns), and a user reads one tile's row.
 
-    The first `exact` columns are single cells. The others are groups of far cells.
+    The first `exact` columns are single cells. The others are groups of far cells, and start on a
+    whole lane.
     """
 
-    index: Ints  # type: ignore[assignment]
+    index: Ints
     """A cell's id. Groups are numbered on from the last cell."""
     x_m: Floats
     y_m: Floats
@@ -41,17 +81,35 @@ class Sources(NamedTuple):
     """Taken from the squared distance, since a spread group is stronger than its centre."""
     site: Ints
     """(tiles, exact): the component of the random fields."""
-    runs: Ints
-    """(tiles, any): the ends of stretches of columns where `site` rises by 0 or 1; 0 as padding."""
-    exact: int
-    directional: bool
 
+    @property
+    def columns(self) -> int:
+        return int(self.index.shape[1])
 
-def find_runs(site: Ints) -> Ints:
-    """`Sources.runs` for these sites."""
-    step = np.diff(site, axis=1, append=np.full((len(site), 1), -2))
-    ends = (step < 0) | (step > 1)
-    runs = np.zeros((len(site), ends.sum(axis=1).max(initial=0)), dtype=np.int32)
-    tile, column = np.nonzero(ends)
-    runs[tile, np.arange(len(tile)) - np.searchsorted(tile, tile)] = column + 1
-    return runs
+    @property
+    def exact(self) -> int:
+        return int(self.site.shape[1])
+
+    @cached_property
+    def packed(self) -> Packed:
+        table = aligned_zeros(len(self.index), len(_FIELDS), padded(self.columns))
+        table[:, BUDGET] = -np.inf
+        given = table[:, :, : self.columns].swapaxes(0, 1)
+        given[X], given[Y] = self.x_m, self.y_m
+        given[X_REST], given[Y_REST] = self.x_m - given[X], self.y_m - given[Y]
+        given[SHRINK], given[BUDGET], given[HEIGHT] = self.shrink_m2, self.budget_db, self.height_m
+        given[AZIMUTH], given[TILT] = self.azimuth_deg, self.tilt_deg
+        directional = not np.isnan(self.azimuth_deg).all()
+        return Packed(table, *self._stretches(), self.exact, directional)
+
+    def _stretches(self) -> tuple[Ints, Ints]:
+        """`first_site` and `place`. Sites are numbered along the tree, so few stretches do."""
+        site = self.site.astype(np.int64)
+        first = np.maximum(site - (site - site[:, :1]) % WIDTH, 0)
+        stretch = np.cumsum(np.diff(first, axis=1, prepend=-1) != 0, axis=1) - 1
+        first_site = np.zeros((len(site), stretch.max(initial=-1) + 1), np.int64)
+        np.put_along_axis(first_site, stretch, first, axis=1)
+        place = (stretch * WIDTH + site - first).astype(np.uint32)
+        silent = np.isneginf(self.budget_db[:, : self.exact])
+        in_place = ((place == np.arange(self.exact)) | silent).all()
+        return first_site, place[:, :0].copy() if in_place else place

@@ -8,15 +8,17 @@ the same link budget serves both. With means weighted by the cells' powers, a gr
 - a squared distance shortened by `_SHRINK` times its mean squared radius. Path gain is convex in
   distance, so a spread of cells is stronger than the same power at its centre.
 
-`Layer.snr` gives a group the mean of its cells' lognormal shadowing.
+`_budget.py` gives a group the mean of its cells' lognormal shadowing.
 """
+
+from dataclasses import replace
 
 import numpy as np
 
 from sysim.core import Floats, Ints, from_db, to_db
+from sysim.radio._antenna import mean_gain
 from sysim.radio._far_field import LEAF, Moments, Tiles, make_groups, make_tiles, tree_order
-from sysim.radio._geometry import pattern_db
-from sysim.radio._sources import Sources, find_runs
+from sysim.radio._sources import Sources, Users
 from sysim.radio.layout import Network
 from sysim.radio.settings import AntennaSettings
 
@@ -63,28 +65,28 @@ class TierSources:
 
     def chosen(self, cells: Ints) -> Sources:
         """The cells with these ids, shape (tiles, columns), as single sources."""
-        network, site = self._network, self._site[cells]
-        azimuth_deg = network.azimuth_deg[cells].astype(_F)
+        network = self._network
         return Sources(
             index=cells.astype(np.int32),
             x_m=network.position_m[cells, 0],
             y_m=network.position_m[cells, 1],
             height_m=network.height_m[cells].astype(_F),
-            azimuth_deg=azimuth_deg,
+            azimuth_deg=network.azimuth_deg[cells].astype(_F),
             tilt_deg=self._tilt_deg[cells].astype(_F),
             budget_db=self._budget_db[cells].astype(_F),
             shrink_m2=np.zeros(cells.shape, dtype=_F),
-            site=site,
-            runs=find_runs(site),
-            exact=cells.shape[1],
-            directional=not np.isnan(azimuth_deg).all(),
+            site=self._site[cells],
         )
 
-    def tile_of(self, xy: Floats) -> Ints:
-        """The row of `tiled` for each of the positions `xy`, shape (users, 2)."""
+    @property
+    def has_tiles(self) -> bool:
+        return self._tiles is not None
+
+    def tile_of(self, users: Users) -> Ints:
+        """Each user's row of `tiled`."""
         if self._tiles is None:
-            return np.zeros(len(xy), dtype=np.int64)
-        return self._tiles.find(self._network.region.wrap(xy))
+            return np.zeros(len(users.table), dtype=np.int64)
+        return self._tiles.find(self._network.region.wrap(users.xy))
 
     def loads(self, load: Floats) -> Floats:
         """The load of every source, for `tiled.index` to look up.
@@ -135,8 +137,9 @@ class TierSources:
             groups[tile, column] = values
             return np.hstack([cells, groups])
 
-        self.tiled = single._replace(
-            index=extended("index", len(network) + group.ravel()),  # type: ignore[arg-type]
+        self.tiled = replace(
+            single,
+            index=extended("index", len(network) + group.ravel()),
             x_m=extended("x_m", centre[:, 0]),
             y_m=extended("y_m", centre[:, 1]),
             height_m=extended("height_m", height_m),
@@ -155,14 +158,5 @@ class TierSources:
         gain = np.maximum(1 - self._moments.mean(low, high, 1.0 * is_sector), 0)
         for tilt in np.unique(tilt_deg[is_sector]):
             share = self._moments.mean(low, high, 1.0 * (is_sector & (tilt_deg == tilt)))
-            gain += share * _mean_gain(self._antenna, slope, tilt)
+            gain += share * mean_gain(self._antenna, slope, tilt)
         return gain
-
-
-def _mean_gain(antenna: AntennaSettings, slope: Floats, tilt_deg: float) -> Floats:
-    """A sector's linear gain at each slope (height over distance), averaged over all bearings."""
-    slopes = np.linspace(slope.min(), slope.max(), 256)
-    azimuth_deg, grid = np.meshgrid(np.arange(360, dtype=_F), slopes.astype(_F))
-    aim = azimuth_deg, np.full_like(grid, tilt_deg)
-    gain_db = pattern_db(antenna, np.zeros_like(grid), np.ones_like(grid), grid, *aim)
-    return np.interp(slope, slopes, from_db(gain_db).mean(axis=1))

@@ -24,16 +24,28 @@ the same channel, and a checkpoint need hold only where each user was last refre
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import Any, TypeVar
+from itertools import accumulate, count
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sysim.core import TIERS, Array, Floats, InputError, Ints, blame, kernel, suggest
+from sysim.core import TIERS, Array, Floats, InputError, Ints, blame, grown, kernel, suggest
+from sysim.core.lanes import aligned_zeros
 from sysim.radio._layer import Layer
 from sysim.radio._mapped import MappedLayer
-from sysim.radio._neighbours import WEAKEST_SNR, add_unlisted, ranked, select_neighbours
-from sysim.radio._sources import Users
+from sysim.radio._neighbours import SPAN, WEAKEST_SNR, add_unlisted, ranked, select_neighbours
+from sysim.radio._sources import (
+    USER_DEPTH,
+    USER_HEIGHT,
+    USER_ID,
+    USER_LOSS,
+    USER_X,
+    USER_Y,
+    Sources,
+    Users,
+    padded,
+)
 from sysim.radio.layout import Network
 from sysim.radio.path_loss import PathLoss
 from sysim.radio.settings import (
@@ -44,9 +56,8 @@ from sysim.radio.settings import (
     RadioSettings,
 )
 
-_LINKS_PER_BATCH = 1 << 16  # few enough to stay in the processor's cache
+_LINKS_PER_BATCH = 1 << 15  # few enough to stay in the processor's cache
 _FEWEST_EXACT = 128
-_T = TypeVar("_T")
 
 
 class Channel:
@@ -90,42 +101,37 @@ class Channel:
             if settings.exact_cells and layer.groupable and not self._lists_all:
                 share = settings.exact_cells * len(layer.sources.cells) // len(network)
                 layer.sources.group_beyond(max(share, _FEWEST_EXACT, listed))
-        self._tiled = tuple(layer.sources.tiled for layer in self.layers)
-        widths = [sources.index.shape[1] for sources in self._tiled]
-        self.links_per_user = sum(widths)
+        tiled = [layer.sources.tiled for layer in self.layers]
+        self.links_per_user = sum(sources.columns for sources in tiled)
         """Cells and groups of cells that one refresh evaluates."""
+        # A user's SNRs from all layers lie side by side in one row, each layer in whole lanes.
+        *self._firsts, width = accumulate([padded(s.columns) for s in tiled], initial=0)
+        first_ids = accumulate([sources.index.size for sources in tiled], initial=0)
+        spans = zip(self._firsts, tiled, first_ids, strict=False)
+        self._spans = np.array([(at, s.exact, s.columns, ids) for at, s, ids in spans], SPAN)
+        self._ids = np.concatenate([sources.index.ravel() for sources in tiled]).astype(np.uint32)
+        self._heard = aligned_zeros(max(_LINKS_PER_BATCH // width, 1), width)
         self._period = 0
         self.neighbours = np.zeros((0, listed), dtype=np.int32)
         self.snr = np.zeros((0, listed), dtype=np.float32)
-        self._unlisted = tuple(np.zeros((0, w * (not self._lists_all)), np.uint16) for w in widths)
-        self._tile = tuple(np.zeros(0, dtype=np.int64) for _ in self.layers)
-        self._user_id = np.zeros(0, dtype=np.int64)
-        self._xy = np.zeros((0, 2))
-        self._surroundings = np.zeros((0, 2 + len(self.layers)), dtype=np.float32)
+        self._unlisted = np.zeros((0, 0 if self._lists_all else width), np.uint16)
+        self._tile = np.zeros((0, len(self.layers)), dtype=np.int64)
+        self._users = np.zeros((0, USER_LOSS + len(self.layers)))  # at their last refresh
 
     @property
     def row_bytes(self) -> int:
         """The memory that each row of capacity takes."""
-        return (
-            8 * self.snr.shape[1] + sum(2 * unlisted.shape[1] for unlisted in self._unlisted) + 56
-        )
+        arrays = self.neighbours, self.snr, self._unlisted, self._tile, self._users
+        return sum(array.shape[1] * array.itemsize for array in arrays)
 
     def resize(self, capacity: int) -> None:
         """Make room for this many rows, keeping those there are. The arrays are replaced."""
-
-        def grown(array: Array, fill: int = 0) -> Array:
-            new = np.full((capacity, *array.shape[1:]), fill, dtype=array.dtype)
-            new[: len(array)] = array[:capacity]
-            return new
-
-        if capacity != len(self._user_id):
-            self.neighbours, self.snr = grown(self.neighbours), grown(self.snr)
-            self._unlisted, self._tile = (
-                tuple(map(grown, self._unlisted)),
-                tuple(map(grown, self._tile)),
+        if capacity != (before := len(self._users)):
+            self.neighbours, self.snr, self._unlisted, self._tile, self._users = (
+                grown(array[:capacity], capacity)
+                for array in (self.neighbours, self.snr, self._unlisted, self._tile, self._users)
             )
-            self._user_id, self._xy = grown(self._user_id, -1), grown(self._xy)
-            self._surroundings = grown(self._surroundings)
+            self._users[before:, USER_ID] = -1
 
     def add(self, rows: ArrayLike, user_id: ArrayLike, xy: ArrayLike) -> None:
         """Give rows to new users: draw their heights and buildings, and evaluate their links.
@@ -135,15 +141,16 @@ class Channel:
             user_id: Shape (n,). The users' ids, which key their random draws.
             xy: Shape (n, 2). Their wrapped positions, in metres.
         """
-        rows = _rows(rows)
-        self._user_id[rows], self._xy[rows] = user_id, xy
-        height_m, depth_m, loss_db = self.network.buildings.draw(
-            self._user_id[rows],
+        rows = _for_kernel(rows)
+        users = np.empty((len(rows), self._users.shape[1]))
+        users[:, USER_ID], users[:, :USER_HEIGHT] = user_id, xy
+        users[:, USER_HEIGHT], users[:, USER_DEPTH], loss_db = self.network.buildings.draw(
+            np.asarray(user_id),
             [layer.frequency_hz for layer in self.layers],
             [layer.penetration_loss_db for layer in self.layers],
         )
-        self._surroundings[rows, 0], self._surroundings[rows, 1] = height_m, depth_m
-        self._surroundings[rows, 2:] = loss_db.T
+        users[:, USER_LOSS:] = loss_db.T
+        self._users[rows] = users
         self._refresh(rows)
 
     def move(self, tti: int, time_s: float, rows: ArrayLike, xy: ArrayLike) -> Ints:
@@ -158,15 +165,14 @@ class Channel:
         Returns:
             The rows that were refreshed.
         """
-        rows, distance_m = _rows(rows), float(self._settings.refresh_distance_m)
+        rows, distance_m = _for_kernel(rows), float(self._settings.refresh_distance_m)
         if period_s := self._settings.refresh_period_s:
             period = math.floor(time_s / period_s + 1e-6)
             if period == self._period:
                 return rows[:0]
             self._period, distance_m = period, 0.0
         due = np.empty_like(rows)
-        places = np.require(xy, np.float64, ("C", "W"))
-        due = due[: _take_moved(rows, places, distance_m, self._xy, due)]
+        due = due[: _take_moved(rows, _for_kernel(xy, np.float64), distance_m, self._users, due)]
         self._refresh(due)
         return due
 
@@ -180,10 +186,10 @@ class Channel:
         Returns:
             Float32, in the shape of `cells`. Cell -1 gives 0.
         """
-        rows, cells = _rows(rows), np.asarray(cells)
+        rows, cells = _for_kernel(rows), np.asarray(cells)
         if not cells.size:
             return np.zeros(cells.shape, dtype=np.float32)
-        wanted = np.require(cells.reshape(len(rows), -1), np.int64, ("C", "W"))
+        wanted = _for_kernel(cells.reshape(len(rows), -1))
         snr = np.zeros(wanted.shape, dtype=np.float32)
         if _look_up(rows, wanted, self.neighbours, self.snr, snr):
             user, column = np.nonzero(snr < 0)
@@ -192,8 +198,7 @@ class Channel:
                 if own.any():
                     at = user[own], column[own]
                     sources = layer.sources.chosen(wanted[at][:, None])
-                    users = self._users(rows[at[0]])[index]
-                    value = layer.snr(users, sources, np.arange(len(at[0])))
+                    value = self._evaluate(layer, rows[at[0]], sources, np.arange(len(at[0])))
                     snr[at] = np.maximum(value[:, 0], WEAKEST_SNR)
         return snr.reshape(cells.shape)
 
@@ -207,29 +212,31 @@ class Channel:
         Returns:
             Shape (n, carriers), linear.
         """
-        rows, load = _rows(rows), np.require(load, np.float64, ("C", "W"))
-        total = np.zeros((len(rows), self.carriers))
-        for layer, unlisted, tile in zip(self.layers, self._unlisted, self._tile, strict=True):
-            if unlisted.size:
-                index, loads = layer.sources.tiled.index, layer.sources.loads(load)
-                add_unlisted(unlisted, rows, tile, index, loads, layer.carrier, total)
-        return total
+        rows, load = _for_kernel(rows), _for_kernel(load, np.float64)
+        far_snr = np.zeros((len(rows), self.carriers))
+        if not self._lists_all:
+            held = self._unlisted, self._spans, self._ids, rows, self._tile
+            for number, layer in enumerate(self.layers):
+                if len(layer.sources.cells):
+                    add_unlisted(*held, number, layer.sources.loads(load), layer.carrier, far_snr)
+        return far_snr
 
     def all_snr(self, rows: ArrayLike) -> Floats:
         """The linear SNR of every link of these rows, none grouped: float32, shape (n, cells)."""
-        rows = _rows(rows)
+        rows = _for_kernel(rows)
         snr = np.empty((len(rows), len(self.network)), dtype=np.float32)
-        for index, layer in enumerate(self.layers):
+        for layer in self.layers:
             cells = layer.sources.cells
             sources = layer.sources.chosen(cells[None])
             for part in _batches(len(rows), len(cells)):
-                users = self._users(rows[part])[index]
-                snr[part, cells] = layer.snr(users, sources, np.zeros_like(users.user_id))
+                batch = rows[part]
+                snr[part, cells] = self._evaluate(layer, batch, sources, np.zeros_like(batch))
         return snr if self.network.radio_map else np.maximum(snr, WEAKEST_SNR, out=snr)
 
     def state(self) -> dict[str, Any]:
         """Who was last refreshed where. All else follows from that."""
-        return {"user_id": self._user_id.copy(), "xy": self._xy.copy(), "period": self._period}
+        users = Users(self._users)
+        return {"user_id": users.user_id, "xy": users.xy, "period": self._period}
 
     def restore(self, state: Mapping[str, Any]) -> None:
         """Rebuild every row from what `state` returned."""
@@ -239,43 +246,34 @@ class Channel:
         rows = np.flatnonzero(state["user_id"] >= 0)
         self.add(rows, state["user_id"][rows], state["xy"][rows])
 
-    def _users(self, rows: Ints) -> list[Users]:
-        """These users, as each layer meets them."""
-        around, xy = self._surroundings.take(rows, axis=0).T.copy(), self._xy.take(rows, axis=0)
-        same = self._user_id[rows], xy, around[0], around[1]
-        return [Users(*same, loss_db) for loss_db in around[2:]]
+    def _evaluate(
+        self, layer: Layer | MappedLayer, rows: Ints, sources: Sources, tile: Ints
+    ) -> Floats:
+        """(rows, columns): the SNRs from chosen sources of one layer."""
+        snr = np.empty((len(rows), padded(sources.columns)), np.float32)
+        layer.write_snr(Users(self._users[rows]), sources, tile, snr, 0)
+        return snr[:, : sources.columns]
 
     def _refresh(self, rows: Ints) -> None:
         """Evaluate these rows' links at their stored places, and list their neighbours anew."""
-        layers, index = self.layers, tuple(sources.index for sources in self._tiled)
-        for part in _batches(len(rows), self.links_per_user):
-            batch = rows[part]
-            users = self._users(batch)
-            tile = tuple(layer.sources.tile_of(users[0].xy) for layer in layers)
-            snr = [layer.snr(users[k], self._tiled[k], tile[k]) for k, layer in enumerate(layers)]
+        heard = self._heard
+        for start in range(0, len(rows), len(heard)):
+            batch = rows[start : start + len(heard)]
+            users = Users(self._users.take(batch, axis=0))
+            for number, layer in enumerate(self.layers):
+                tile = layer.sources.tile_of(users)
+                if layer.sources.has_tiles:
+                    self._tile[batch, number] = tile
+                layer.write_snr(users, layer.sources.tiled, tile, heard, self._firsts[number])
             if self._lists_all:
-                order, self.snr[batch] = ranked(np.hstack(snr))
-                self.neighbours[batch] = np.hstack(index).take(order)
-                continue
-            for kept, found in zip(self._tile, tile, strict=True):
-                kept[batch] = found
-            select_neighbours(
-                _padded(tuple(values.view(np.int32) for values in snr)),
-                _padded(tuple(sources.exact for sources in self._tiled)),
-                _padded(index),
-                _padded(tile),
-                batch,
-                self.neighbours,
-                self.snr,
-                _padded(self._unlisted),
-                len(layers),
-            )
-
-
-def _padded(by_layer: tuple[_T, ...]) -> tuple[_T, ...]:
-    """Filled up to 2, 8 or 64 values, since a kernel is compiled for each length of tuple."""
-    length = next(length for length in (2, 8, 64) if length >= len(by_layer))
-    return by_layer + by_layer[:1] * (length - len(by_layer))
+                layers = [
+                    heard[: len(batch), at : at + cells] for at, cells, *_ in self._spans.tolist()
+                ]
+                order, self.snr[batch] = ranked(np.hstack(layers))
+                self.neighbours[batch] = self._ids.take(order)
+            else:
+                found = self.neighbours, self.snr, self._unlisted
+                select_neighbours(heard, self._spans, self._ids, batch, self._tile, *found)
 
 
 def _layers(
@@ -287,6 +285,7 @@ def _layers(
 ) -> Iterator[Layer | MappedLayer]:
     if network.radio_map and any(models):
         raise InputError("layout.radio_map_file replaces path loss. Leave out one or the other.")
+    number = count()
     for tier, (settings, model) in enumerate(zip(tiers, models, strict=True)):
         own = np.flatnonzero(network.tier == tier)
         frequency_hz = network.frequency_hz[own]
@@ -294,13 +293,13 @@ def _layers(
             if network.radio_map:
                 yield MappedLayer(network, tier, cells, network.radio_map)
             else:
-                yield Layer(network, tier, cells, radio, settings, seed, model)
+                yield Layer(network, next(number), tier, cells, radio, settings, seed, model)
 
 
-def _rows(rows: ArrayLike) -> Ints:
-    """The one array type that the kernels are compiled for."""
-    rows = np.ascontiguousarray(rows, dtype=np.int64)
-    return rows if rows.flags.writeable else rows.copy()
+def _for_kernel(values: ArrayLike, dtype: type = np.int64) -> Array:
+    """Contiguous and writable, since a kernel is compiled anew for any other kind of array."""
+    array: Array = np.ascontiguousarray(values, dtype=dtype)
+    return array if array.flags.writeable else array.copy()
 
 
 def _batches(users: int, links_per_user: int) -> Iterator[slice]:
@@ -320,17 +319,17 @@ def _models(given: Any) -> list[PathLoss | None]:
     return models
 
 
-@kernel()
-def _take_moved(rows: Ints, xy: Floats, distance_m: float, last_xy: Floats, due: Ints) -> int:
-    """List the rows that are `distance_m` from `last_xy`, and move those. Returns their number."""
-    count = 0
+@kernel(allocates=False)
+def _take_moved(rows: Ints, xy: Floats, distance_m: float, users: Floats, due: Ints) -> int:
+    """Move the rows that are `distance_m` from their places in `users`, list and count them."""
+    moved, least_m = 0, distance_m * (1 - 1e-9)
     for user, row in enumerate(rows):
-        dx, dy = xy[user, 0] - last_xy[row, 0], xy[user, 1] - last_xy[row, 1]
-        if dx * dx + dy * dy > (distance_m * (1 - 1e-9)) ** 2:
-            last_xy[row, 0], last_xy[row, 1] = xy[user, 0], xy[user, 1]
-            due[count] = row
-            count += 1
-    return count
+        dx, dy = xy[user, 0] - users[row, USER_X], xy[user, 1] - users[row, USER_Y]
+        if dx * dx + dy * dy > least_m * least_m:
+            users[row, USER_X], users[row, USER_Y] = xy[user, 0], xy[user, 1]
+            due[moved] = row
+            moved += 1
+    return moved
 
 
 @kernel()

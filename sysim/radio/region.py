@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sysim.core import Bools, Floats, kernel
+from sysim.core import Bools, Floats, inner, kernel
 
 _SIN60 = math.sqrt(3) / 2
 
@@ -105,33 +105,31 @@ def _as_xy(points: ArrayLike) -> Floats:
 
 def _fold(xy: ArrayLike, step: tuple[float, float], period: tuple[float, float]) -> Floats:
     points = np.array(xy, dtype=np.float64, order="C")
-    _subtract_periods(points.reshape(-1, 2), *step, *period)
+    _subtract_periods(points.reshape(-1), *step, *period)
     return points
 
 
-@kernel()
+@kernel(allocates=False)
 def _subtract_periods(xy: Floats, sx: float, sy: float, px: float, py: float) -> None:
-    """Move each point by the period nearest to it or, given a step, nearest to its site."""
-    inside = 0.25 * max(math.hypot(px, py) - 1.2 * math.hypot(sx, sy), 0.0) ** 2
-    for row in range(len(xy)):
-        x, y = xy[row, 0], xy[row, 1]
-        if x * x + y * y < inside:
-            continue
-        if sx != 0:
-            x, y = _nearest_node(x, y, sx, sy)
-        x, y = _nearest_node(x, y, px, py)
-        xy[row, 0] -= x
-        xy[row, 1] -= y
+    """Move each point by the period nearest to it or, given a step, nearest to its site.
+
+    The points' coordinates alternate in one flat array, so that the loop vectorises.
+    """
+    for point in range(len(xy) // 2):
+        x, y = xy[2 * point], xy[2 * point + 1]
+        site_x, site_y = _nearest_node(x, y, sx, sy) if sx != 0 else (x, y)
+        period_x, period_y = _nearest_node(site_x, site_y, px, py)
+        xy[2 * point], xy[2 * point + 1] = x - period_x, y - period_y
 
 
-@kernel()
+@inner
 def _nearest_node(x: float, y: float, ax: float, ay: float) -> tuple[float, float]:
     """The nearest node of the triangular lattice along (ax, ay), which is two rectangular ones."""
     scale = 1 / (ax * ax + ay * ay)
     u, v = (x * ax + y * ay) * scale, (y * ax - x * ay) * scale / (2 * _SIN60)
     i, j = np.rint(u), np.rint(v)
     k, m = np.floor(u) + 0.5, np.floor(v) + 0.5
-    if (u - k) ** 2 + 3 * (v - m) ** 2 < (u - i) ** 2 + 3 * (v - j) ** 2:
+    if abs(u - i) + 3 * abs(v - j) > 1:  # the centre of the rectangle is nearer than its corner
         i, j = k, m
     j *= 2 * _SIN60
     return i * ax - j * ay, i * ay + j * ax

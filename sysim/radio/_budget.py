@@ -1,0 +1,108 @@
+"""The compiled link budget: from a user's place to its linear SNR from every source of a layer.
+
+All steps are taken for one user before the next user is begun, so that the values in between stay
+in the processor's nearest cache.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sysim.core import Floats, Ints, inner, kernel
+from sysim.core.lanes import WIDTH, load, multiply_add, spread, store
+from sysim.radio._antenna import Element, add_element_loss
+from sysim.radio._decibels import linear, natural_log
+from sysim.radio._geometry import Ground, measure
+from sysim.radio._random_field import Draws, field_room, fill_field
+from sysim.radio._sources import BUDGET, USER_HEIGHT, Packed
+
+_NEPERS_PER_DB = math.log(10) / 10
+
+
+class Budget(NamedTuple):
+    """What all links of a layer share."""
+
+    ground: Ground
+    element: Element
+    shadowing: Draws
+    spread_db: float
+    """Shadowing's standard deviation, unless each link has its own."""
+    loss_at_1_m_db: float
+    loss_per_decade_db: float
+    """With the last, the path loss, unless each link's is given."""
+    user_loss: int
+    """The column of `Users.table` that holds this layer's building loss."""
+
+
+@kernel()
+def evaluate(
+    budget: Budget,
+    sources: Packed,
+    users: Floats,
+    tile: Ints,
+    given_loss_db: Floats,
+    given_spread_db: Floats,
+    snr: Floats,
+    first: int,
+) -> None:
+    """Write the linear SNRs of a batch of links.
+
+    Args:
+        budget: The layer's constants.
+        sources: Its cells and groups.
+        users: `Users.table`.
+        tile: Shape (users,). Each user's row of `sources`.
+        given_loss_db: Shape (users, columns), or no rows. Each link's path loss.
+        given_spread_db: The same, for its shadowing's standard deviation.
+        snr: Output, with a row for each user.
+        first: Its column from which to write the sources, and their padding.
+    """
+    width = sources.table.shape[2]
+    work = np.zeros((5, width), np.float32)
+    step_m, squared_m2, loss_db, spread_db = work[:2], work[2], work[3], work[4]
+    shadow = np.zeros(field_room(sources), np.float32)
+    for column in range(width):
+        spread_db[column] = budget.spread_db
+    for index in range(len(users)):
+        user, cells = users[index], sources.table[tile[index]]
+        if sources.directional or not len(given_loss_db):
+            measure(user, cells, budget.ground, squared_m2, step_m)
+        if len(given_loss_db):
+            _copy(given_loss_db[index], loss_db)
+        else:
+            _path_loss(budget.loss_at_1_m_db, budget.loss_per_decade_db, squared_m2, loss_db)
+        if len(given_spread_db):
+            _copy(given_spread_db[index], spread_db)
+        if budget.spread_db:
+            fill_field(user, sources, tile[index], budget.shadowing, shadow)
+            _take_groups_means(sources.exact, budget.shadowing.correlation, spread_db, shadow)
+        if sources.directional:
+            add_element_loss(user[USER_HEIGHT], cells, budget.element, squared_m2, step_m, loss_db)
+        building_db = spread(user[budget.user_loss])
+        for at in range(0, width, WIDTH):
+            lost_db = multiply_add(load(spread_db, at), load(shadow, at), load(loss_db, at))
+            level_db = load(cells[BUDGET], at) - lost_db - building_db
+            store(snr, index * snr.shape[1] + first + at, linear(level_db))
+
+
+@inner
+def _copy(values: Floats, to: Floats) -> None:
+    for column in range(len(values)):
+        to[column] = values[column]
+
+
+@inner
+def _path_loss(at_1_m_db: float, per_decade_db: float, squared_m2: Floats, loss_db: Floats) -> None:
+    per_neper_db = spread(per_decade_db / (2 * math.log(10)))
+    for at in range(0, len(loss_db), WIDTH):
+        logarithm = natural_log(load(squared_m2, at))
+        store(loss_db, at, multiply_add(logarithm, per_neper_db, spread(at_1_m_db)))
+
+
+@inner
+def _take_groups_means(exact: int, correlation: float, spread_db: Floats, shadow: Floats) -> None:
+    """A group has the common part of the field, and the lognormal's mean of its cells' own."""
+    per_db = spread(-(1 - correlation) * _NEPERS_PER_DB / 2)
+    for at in range(-(-exact // WIDTH) * WIDTH, len(spread_db), WIDTH):
+        store(shadow, at, multiply_add(load(spread_db, at), per_db, load(shadow, at)))
