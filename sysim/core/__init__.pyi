@@ -1,3 +1,8 @@
+from ._draws import (
+    next_bits as next_bits,
+    next_normal as next_normal,
+    next_uniform as next_uniform,
+)
 from ._errors import (
     InputError as InputError,
     ModelRangeWarning as ModelRangeWarning,

@@ -1,5 +1,7 @@
 """The one owner of link state: which cells serve each user, and at what SINR."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from sysim.core import Bools, Floats, Ints, State, grown, read_only, totals
@@ -33,6 +35,8 @@ class ServingLinks:
         self._on_carrier = np.arange(channel.carriers)[:, None] == self._carrier
         self._detached = np.zeros(0, _DETACHED)
         self._per_cell = np.zeros(len(self._carrier), np.int64)
+        self.on_change: list[Callable[[Ints], None]] = []
+        """Called with the users whose links have just been given or ended."""
         self._subbands: SubbandSinr | None = None
         self._set_load(np.ones(len(self._carrier)))
         self.records = np.zeros((0, 1), LINK)
@@ -145,6 +149,7 @@ class ServingLinks:
         self._count(old["cell"], -1)
         self._count(cell, +1)
         self.records[rows] = new
+        self._announce(rows)
         self._update_sinr(rows)
 
     def raise_to_equal_share(self, rows: Ints) -> None:
@@ -164,6 +169,7 @@ class ServingLinks:
         self._settle(rows, cells := self.cells(rows))
         self._count(cells, -1)
         self.records["cell"][rows] = -1
+        self._announce(rows)
 
     def move(self, time_s: float, position_m: Floats) -> None:
         """Take the present places of all users, and refresh the gains of those that are due."""
@@ -203,6 +209,10 @@ class ServingLinks:
         self._pending.catch_up(cells)
         self._detached["ttis"][rows] = self.detached_ttis(rows)
         self._detached["counted"][rows] = self._pending.now
+
+    def _announce(self, rows: Ints) -> None:
+        for listener in self.on_change:
+            listener(rows)
 
     def _set_load(self, load: Floats) -> None:
         if self._subbands:

@@ -69,12 +69,12 @@ def mean_gain(antenna: AntennaSettings, slope: Floats, tilt_deg: float) -> Float
     """A sector's linear gain at each slope, averaged over all bearings."""
     slopes = np.linspace(slope.min(), slope.max(), 256, dtype=np.float32)
     # Each slope and bearing is a cell that stands 1 m south of a user on the ground.
-    cells = np.zeros((TILT + 1, len(slopes), 360), np.float32)
-    cells[HEIGHT], cells[AZIMUTH], cells[TILT] = slopes[:, None], np.arange(360), tilt_deg
-    cells = cells.reshape(len(cells), -1)
+    cells = np.zeros((TILT + 1, len(slopes) * 360), np.float32)
+    cells[HEIGHT], cells[TILT] = np.repeat(slopes, 360), tilt_deg
+    cells[AZIMUTH] = np.tile(np.arange(360), len(slopes))
     step_m, loss_db = np.zeros_like(cells[:2]), np.zeros_like(cells[0])
     step_m[1] = 1
-    _add_loss_on_ground(cells, element_of(antenna), step_m[1], step_m, loss_db)
+    _add_element_loss(0.0, cells, element_of(antenna), step_m[1], step_m, loss_db)
     gain = from_db(-loss_db).reshape(len(slopes), -1).mean(axis=1)
     if antenna.elements > 1:
         gain *= from_db(column_gain_db(antenna.elements, slopes, np.full_like(slopes, tilt_deg)))
@@ -82,10 +82,16 @@ def mean_gain(antenna: AntennaSettings, slope: Floats, tilt_deg: float) -> Float
 
 
 @kernel(allocates=False)
-def _add_loss_on_ground(
-    cells: Floats, element: Element, squared_m2: Floats, step_m: Floats, loss_db: Floats
+def _add_element_loss(
+    height_m: float,
+    cells: Floats,
+    element: Element,
+    squared_m2: Floats,
+    step_m: Floats,
+    loss_db: Floats,
 ) -> None:
-    add_element_loss(0.0 * element.back_db, cells, element, squared_m2, step_m, loss_db)
+    """`add_element_loss`, for Python to call."""
+    add_element_loss(height_m, cells, element, squared_m2, step_m, loss_db)
 
 
 @subroutine

@@ -75,10 +75,9 @@ class Layer:
         # A plain law of distance is left to the kernel. Any other model is asked for each batch.
         law = model if isinstance(model, _models.LogDistance) else None
         self._asks_model = law is None or settings.antenna.elements > 1
+        period_x, period_y = map(float, self._region.period_m)
         self._budget = Budget(
-            Ground(
-                *map(float, self._region.period_m), max(float(settings.min_user_distance_m), 1.0)
-            ),
+            Ground(period_x, period_y, max(float(settings.min_user_distance_m), 1.0)),
             element_of(settings.antenna),
             shadowing.draws,
             self._spread_db,

@@ -15,7 +15,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sysim.core import Floats, Ints, from_db, to_db
+from sysim.core import Array, Floats, Ints, from_db, to_db
 from sysim.radio._antenna import mean_gain
 from sysim.radio._far_field import LEAF, Moments, Tiles, make_groups, make_tiles, tree_order
 from sysim.radio._sources import Sources, Users
@@ -128,7 +128,7 @@ class TierSources:
         column = np.arange(len(tile)) - np.searchsorted(tile, tile)
         width = -(-(column.max() + 1) // LEAF) * LEAF
 
-        def extended(name: str, values: Floats | Ints | float, pad: float | None = None) -> Floats:
+        def extended(name: str, values: Floats | Ints | float, pad: float | None = None) -> Array:
             """A field of the single cells, with the groups' `values` appended to each row."""
             cells = getattr(single, name)
             groups = np.repeat(cells[:, :1], width, axis=1)

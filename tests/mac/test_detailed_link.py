@@ -11,8 +11,7 @@ from scipy import stats
 from scipy.optimize import brentq
 
 import sysim
-from sysim.core import hashed, uniform
-from sysim.mac.detailed.draws import next_uniform
+from sysim.core import hashed, next_uniform, uniform
 from sysim.radio import LinkSettings, Mcs
 from sysim.radio.mcs import McsTable
 

@@ -19,9 +19,8 @@ from typing import Any
 
 import numpy as np
 
-from sysim.core import Array, Floats, inner
+from sysim.core import Array, Floats, inner, next_uniform
 from sysim.mac.detailed.blocks import choose_mcs
-from sysim.mac.detailed.draws import next_uniform
 from sysim.mac.detailed.records import Air, Schemes
 from sysim.mac.tti.allocation import PRICE_STEPS, find_winners
 from sysim.mac.tti.priorities import PROPORTIONAL_FAIR

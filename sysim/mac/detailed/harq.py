@@ -14,9 +14,8 @@ more open blocks than a round trip has TTIs, which is the number of slots that e
 
 from typing import Any
 
-from sysim.core import Array, Floats, Ints, inner
+from sysim.core import Array, Floats, Ints, inner, next_bits, next_normal
 from sysim.mac.detailed.blocks import choose_mcs, effective_sinr, linear
-from sysim.mac.detailed.draws import next_bits, next_normal
 from sysim.mac.detailed.records import Scene, Schemes, int64
 
 LOWEST_OFFSET_DB, HIGHEST_OFFSET_DB = -5.0, 20.0

@@ -6,9 +6,8 @@ how TTIs are batched.
 
 import numpy as np
 
-from sysim.core import Array, Floats, Ints, inner, kernel
+from sysim.core import Array, Floats, Ints, inner, kernel, next_bits
 from sysim.mac.detailed.blocks import to_decibels
-from sysim.mac.detailed.draws import next_bits
 from sysim.mac.detailed.grants import grant_new, grant_repeat
 from sysim.mac.detailed.harq import oldest_due, open_block, stop_wind_up, take_feedback, try_block
 from sysim.mac.detailed.reception import receive_as_reported, receive_at_true_rates

@@ -17,9 +17,8 @@ With mean interference, the slow SINR is that of `tti.interference`, and only th
 
 import numpy as np
 
-from sysim.core import Floats, Ints, inner, kernel
+from sysim.core import Floats, Ints, inner, kernel, next_uniform
 from sysim.core.lanes import WIDTH, if_greater, load, spread, store, total
-from sysim.mac.detailed.draws import next_uniform
 from sysim.mac.detailed.records import REPORTED, TRUE, Air, Scene, int64
 from sysim.mac.tti.interference import burst_sinr
 from sysim.mac.tti.masks import phase_of, scale_by_sinr

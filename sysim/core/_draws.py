@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sysim.core import inner
+from sysim.core._jit import inner
 
 _u64 = np.uint64
 
