@@ -13,6 +13,7 @@ import sysim
 from sysim.core import _jit
 
 PROGRAM = """\
+import sys
 from sysim.core._jit import kernel
 
 @kernel()
@@ -35,12 +36,39 @@ def answer_and_hits(tmp_path):
     return run
 
 
-def test_a_damaged_cache_is_rebuilt(tmp_path, answer_and_hits):
-    assert answer_and_hits() == (42, 0)
+def test_a_damaged_cache_is_rebuilt_and_then_loads_without_the_compiler(tmp_path, answer_and_hits):
+    """Importing what the compiler knows of NumPy would add a fifth to a short run's time."""
+    with (tmp_path / "program.py").open("a") as program:
+        program.write("print(int('numba.np.linalg' in sys.modules))\n")
+    assert answer_and_hits() == (42, 0, 1)
     (index,) = tmp_path.rglob("*.nbi")
     index.write_bytes(b"")
-    assert answer_and_hits() == (42, 0)
-    assert answer_and_hits() == (42, 1)
+    assert answer_and_hits() == (42, 0, 1)
+    assert answer_and_hits() == (42, 1, 0)
+
+
+UNUSED_BY_DEFAULT = (
+    *("sysim.mac.detailed", "sysim.mac.tti.masks", "sysim.radio.mcs", "sysim.radio.radio_map"),
+    *("sysim.optim.demand", "sysim.optim.general", "sysim.optim.sleep", "sysim.optim.subbands"),
+    *("sysim.optim._bounds", "sysim.optim._exact", "sysim.optim._multiflow", "sysim.inputs"),
+)
+
+
+def test_a_default_run_compiles_and_imports_only_what_it_uses(tmp_path):
+    program = (
+        "import sys, sysim\n"
+        "from numba.extending import is_jitted\n"
+        "sysim.run('small', 'run.h5', overrides={'duration_s': 1.1}).summary\n"
+        "ours = [vars(m) for name, m in list(sys.modules.items()) if name.startswith('sysim')]\n"
+        "kernels = {v for names in ours for v in names.values() if is_jitted(v)}\n"
+        "print(*(f'{k.__module__}.{k.__name__}' for k in kernels if k.signatures))\n"
+        "print(*sys.modules)\n"
+    )
+    output = subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path, text=True)
+    compiled, imported = map(str.split, output.splitlines())
+    assert any(name.startswith("sysim.mac.tti") for name in compiled)
+    assert not [name for name in compiled if name.startswith(UNUSED_BY_DEFAULT)]
+    assert not {"pandas", "matplotlib", "pyproj", "openpyxl", "scipy.optimize"} & set(imported)
 
 
 def test_kernels_run_where_no_folder_is_writable(tmp_path, answer_and_hits):
@@ -178,6 +206,7 @@ def test_every_kernel_has_the_same_key_in_every_process():
     [
         ("caching.FunctionCache.__init__", "self py_func"),
         ("caching.FunctionCache.load_overload", "self sig target_context"),
+        ("caching.FunctionCache._load_overload", "self sig target_context"),
         ("caching.FunctionCache.save_overload", "self sig data"),
         ("caching.FunctionCache._index_key", "self sig codegen"),
         ("caching.IndexDataCacheFile.__init__", "self cache_path filename_base source_stamp"),
@@ -186,6 +215,7 @@ def test_every_kernel_has_the_same_key_in_every_process():
         ("cgutils.get_or_insert_function", "module fnty name"),
         ("base.BaseContext.make_array", "self typ"),
         ("base.BaseContext.get_dummy_value", "self"),
+        ("runtime.rtsys.initialize", "ctx"),
         ("event.install_listener", "kind listener"),
     ],
 )

@@ -1,5 +1,6 @@
 """Arguments and terminal output that several commands share."""
 
+import gc
 import json
 import os
 import sys
@@ -8,6 +9,8 @@ from contextlib import contextmanager, redirect_stdout
 from typing import Annotated, Any
 
 import typer
+
+from sysim.core import collecting_seldom
 
 ScenarioArgument = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A TOML file, or a name from `sysim list`.")
@@ -40,6 +43,16 @@ def print_table(rows: Sequence[Sequence[str]]) -> None:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         print("  ".join(map(str.ljust, row, widths)).rstrip())
+
+
+@contextmanager
+def importing() -> Iterator[None]:
+    """For a command's imports. What they make lasts, so no collection need search it later."""
+    is_first = "numpy" not in sys.modules  # or else a program has called, with objects of its own
+    with collecting_seldom():
+        yield
+    if is_first:
+        gc.freeze()
 
 
 @contextmanager

@@ -15,6 +15,7 @@ from sysim.cli._common import (
     ScenarioArgument,
     SeedOption,
     SetOption,
+    importing,
     print_json,
     print_pairs,
     say,
@@ -66,12 +67,13 @@ def run(
     resume: Annotated[bool, typer.Option("--resume", help="Continue an interrupted run.")] = False,
 ) -> None:
     """Run a scenario, write its results to HDF5, and print a summary."""
-    from sysim.scenario import load_scenario
+    with importing():
+        from sysim.scenario import load_scenario
 
-    seeded = [] if seed is None else [f"seed={seed}"]
-    loaded = load_scenario(scenario, [*(overrides or ()), *seeded])
+        seeded = [] if seed is None else [f"seed={seed}"]
+        loaded = load_scenario(scenario, [*(overrides or ()), *seeded])
 
-    from sysim.engine import start_run
+        from sysim.engine import start_run
 
     with working():
         simulation, out = start_run(loaded, out, force=force, resume=resume)

@@ -17,6 +17,7 @@ from ._files import (
     write_all as write_all,
     writing as writing,
 )
+from ._garbage import collecting_seldom as collecting_seldom
 from ._held import (
     held as held,
     held_name as held_name,

@@ -19,10 +19,12 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import caching, cgutils, event
+from numba.core.runtime import rtsys
 from numba.extending import intrinsic, is_jitted, models, overload, register_model
 
 from sysim import _version
 from sysim.core._code_digest import code_digest
+from sysim.core._garbage import collecting_seldom
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 _NO_WRAPPERS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
@@ -46,6 +48,7 @@ def kernel(allocates: bool = True, **options: Any) -> Callable[[_F], _F]:
     def compile_lazily(function: _F) -> _F:
         dispatcher = numba.njit(error_model="numpy", **options)(function)
         if is_jitted(dispatcher):  # It is not under NUMBA_DISABLE_JIT.
+            dispatcher.compile = collecting_seldom()(dispatcher.compile)
             with suppress(RuntimeError):  # Numba found no writable folder.
                 dispatcher._cache = _Cache(dispatcher)
         return cast(_F, dispatcher)
@@ -98,8 +101,11 @@ class _Cache(caching.FunctionCache):
             name = f"{name.replace('<', '').replace('>', '')}-{digest[:16]}"
         name += f".{sys.implementation.cache_tag}"
         self._cache_file = _CacheFile(self.cache_path, name, digest)
+        # Numba's own method first imports all that its compiler knows, SciPy included, which
+        # takes longer than loading every kernel. Compiled code needs only the runtime.
+        rtsys.initialize(context)
         try:
-            return super().load_overload(signature, context)
+            return self._load_overload(signature, context)
         except Exception:  # Reading a damaged or outdated file can raise anything.
             with suppress(OSError):
                 self.flush()

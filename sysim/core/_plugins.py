@@ -5,7 +5,7 @@ import os
 import sys
 import traceback
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import lru_cache
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
@@ -61,9 +61,23 @@ def tables_for(policy_name: str, tables: Iterable[str]) -> list[str]:
 
 
 def _path_stamp() -> tuple[tuple[str, int], ...]:
-    """Changes when a package is installed or removed, as that adds to or takes from a folder."""
-    folders = (Path(entry) for entry in sys.path)
-    return tuple((str(f), f.stat().st_mtime_ns) for f in folders if os.path.isdir(f))  # noqa: PTH112
+    """Changes when a package is installed or removed, as that adds to or takes from a folder.
+
+    Folders without packages are left out: a script's own changes with each result written there.
+    """
+    stamps = []
+    for entry in sys.path:
+        with suppress(OSError, ValueError):
+            stamps.append((entry, os.stat(entry or ".").st_mtime_ns))  # noqa: PTH116
+    return tuple(stamp for stamp in stamps if _holds_packages(*stamp))
+
+
+@lru_cache(maxsize=64)
+def _holds_packages(entry: str, changed_ns: int) -> bool:
+    try:
+        return any(name.lower().endswith("-info") for name in os.listdir(entry or "."))  # noqa: PTH208
+    except OSError:
+        return True  # It may be a zip file.
 
 
 @lru_cache(maxsize=1)

@@ -32,9 +32,19 @@ _HINTS = (
 
 def shipped() -> dict[str, Path]:
     """The scenarios that come with sysim, by name."""
+    return dict(_shipped())
+
+
+@cache
+def _shipped() -> dict[str, Path]:
     installed = Path(__file__).parent / "shipped"
     folder = installed if installed.is_dir() else Path(__file__).parents[2] / "scenarios"
     return {path.stem: path for path in sorted(folder.glob("*.toml"), key=lambda path: path.stem)}
+
+
+@cache
+def _real_shipped() -> set[Path]:
+    return {path.resolve() for path in _shipped().values()}
 
 
 def load_scenario(
@@ -116,7 +126,7 @@ def _lay_file(layers: Layers, path: Path, chain: tuple[Path, ...]) -> None:
     if len(chain) >= MAX_EXTENDS:
         raise InputError(f"{chain[0]}: extends passes through more than {MAX_EXTENDS} files.")
     label = path.name if path in shipped().values() else str(path)
-    origin: Origin | None = "shipped" if real in map(Path.resolve, shipped().values()) else None
+    origin: Origin | None = "shipped" if real in _real_shipped() else None
     folder = path.absolute().parent
     data = read_toml(path)
     if {"scenario", "variants", "vary"} & set(map(str.lower, data)):

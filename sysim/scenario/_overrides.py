@@ -3,6 +3,7 @@
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from pathlib import Path
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
@@ -64,15 +65,16 @@ def means_unset(value: Any) -> bool:
     return value is None or (isinstance(value, str) and value.lower() in ("", "none", "null"))
 
 
-def accepted(key: str) -> set[Any]:
+@lru_cache(maxsize=1024)
+def accepted(key: str) -> frozenset[Any]:
     """The types that a dotted key takes; empty for an unknown key or a plugin's option."""
     kinds: set[Any] = {Scenario}
     for part in re.sub(r"\[\d+\]|\.\d+", "", key).split("."):
         tables = [k for k in kinds if isinstance(k, type) and issubclass(k, BaseModel)]
         if not tables or part not in tables[0].model_fields:
-            return set()
+            return frozenset()
         kinds = _kinds(tables[0].model_fields[part].annotation)
-    return kinds
+    return frozenset(kinds)
 
 
 def _kinds(annotation: Any) -> set[Any]:
