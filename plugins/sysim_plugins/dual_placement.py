@@ -107,16 +107,18 @@ def joining_cost(
     cell, sinr = obs.neighbours[at], np.maximum(obs.sinr[at], 1e-9)
     efficiency = np.maximum(obs.efficiency(sinr), 1e-3 * np.minimum(sinr, 1))
     band_per_bps = 1 / (efficiency * cells.bandwidth_hz[cell])
-    others = cells.users[cell] - (cell == obs.serving[:, None])
-    on_backhaul = weight[:, None] ** (1 / alpha)
-    on_band = on_backhaul * band_per_bps ** (1 - 1 / alpha)
-    others_on_band = np.maximum(others, 0) * terms["band_demand"][cell]
-    price = terms["interference"][cell] ** (1 / alpha)
-    cost = np.maximum(others_on_band + on_band / 2, price) ** alpha * band_per_bps
-    all_on_backhaul = np.maximum(others, 0) * terms["backhaul_demand"][cell] + on_backhaul / 2
-    cost = np.log(
-        np.maximum(cost, (all_on_backhaul / np.maximum(cells.backhaul_bps[cell], 1e-9)) ** alpha)
-    )
+    others = np.maximum(cells.users[cell] - (cell == obs.serving[:, None]), 0)
+    on_backhaul = on_band = weight[:, None]
+    price = terms["interference"][cell]
+    if alpha != 1:
+        on_backhaul, price = on_backhaul ** (1 / alpha), price ** (1 / alpha)
+        on_band = on_backhaul * band_per_bps ** (1 - 1 / alpha)
+    all_on_band = others * terms["band_demand"][cell] + on_band / 2
+    cost = np.maximum(all_on_band, price) ** alpha * band_per_bps
+    if (backhaul_bps := cells.backhaul_bps[cell]).min(initial=np.inf) < np.inf:
+        all_on_backhaul = others * terms["backhaul_demand"][cell] + on_backhaul / 2
+        cost = np.maximum(cost, (all_on_backhaul / np.maximum(backhaul_bps, 1e-9)) ** alpha)
+    cost = np.log(cost)
     if min_sinr:
         short_db = FAILURE_GUARD_DB - 10 * np.log10(sinr / min_sinr)
         cost += short_db.clip(0, 2 * FAILURE_GUARD_DB)

@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 
 from sysim.core import Floats, InputError, Ints, totals
 from sysim.optim._cell_allocation import allocate_each_cell
-from sysim.optim._problem import Problem, checked
+from sysim.optim._cell_lists import order_by_cell
+from sysim.optim._problem import Problem, checked, of_group
 from sysim.optim._solution import Prices, Solution
 
 
@@ -21,6 +22,8 @@ class CellAllocation(NamedTuple):
 
     rate_bps: Floats
     """Shape (flows,)."""
+    load: Floats
+    """Shape (cells,). The share of its band that each cell's flows take."""
     load_price: Floats
     """Shape (cells,). The bandwidth price plus the interference price."""
     rate_price: Floats
@@ -47,24 +50,24 @@ def allocate_cells(
         max_load: Shape (cells,). The share of its band that each cell may use.
         floor: Shape (cells,). The charge per unit of load: the interference price, or zero.
     """
-    start = np.searchsorted(cell, np.arange(problem.cells + 1))
     limit_bps, alpha = problem.group_backhaul_bps, problem.alpha
 
     def at(group_price: Floats) -> CellAllocation:
-        rate_price = np.append(group_price, 0)[problem.group]
-        result = CellAllocation(np.empty(len(cell)), floor.copy(), rate_price, group_price)
+        rate_bps, load = np.empty(len(cell)), np.empty(problem.cells)
+        load_price, rate_price = floor.copy(), of_group(problem, group_price)
         allocate_each_cell(
-            start,
+            cell,
             weight,
             band_per_bps,
             alpha,
             max_load,
             problem.backhaul_bps,
-            result.load_price,
+            load_price,
             rate_price,
-            result.rate_bps,
+            rate_bps,
+            load,
         )
-        return result
+        return CellAllocation(rate_bps, load, load_price, rate_price, group_price)
 
     def by_group(values: Floats) -> Floats:
         return totals(problem.group[cell] + 1, values, len(limit_bps) + 1)[1:]
@@ -128,13 +131,13 @@ def allocate_with_split(problem: Problem, columns: Ints, split: Floats, load: Fl
     shared_bps = np.append(problem.group_backhaul_bps, np.inf)[problem.group]
     working = (load > 0) & (problem.backhaul_bps > 0) & (shared_bps > 0)
     user, slot = np.nonzero((efficiency > 0) & working[cell] & (split > 0))
-    order = np.argsort(cell[user, slot], kind="stable")
+    order = order_by_cell(cell[user, slot], problem.cells)
     flows = user[order], slot[order]
 
     weight = problem.weight[flows[0]] * split[flows] ** problem.alpha
     band_per_bps = 1 / (efficiency[flows] * problem.bandwidth_hz[cell[flows]])
     allocation = allocate_cells(
-        problem, cell[flows], weight, band_per_bps, load, np.zeros(problem.cells)
+        problem, cell[flows].astype(np.int64), weight, band_per_bps, load, np.zeros(problem.cells)
     )
     flow_bps, bandwidth_hz = np.zeros(cell.shape), np.zeros(cell.shape)
     flow_bps[flows], bandwidth_hz[flows] = (
@@ -144,9 +147,7 @@ def allocate_with_split(problem: Problem, columns: Ints, split: Floats, load: Fl
     prices = Prices(
         bandwidth=allocation.load_price,
         interference=np.zeros(problem.cells),
-        backhaul=np.maximum(
-            allocation.rate_price - np.append(allocation.group_price, 0)[problem.group], 0
-        ),
+        backhaul=np.maximum(allocation.rate_price - of_group(problem, allocation.group_price), 0),
         group_backhaul=allocation.group_price,
         load=load,
     )

@@ -11,6 +11,7 @@ links.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -38,6 +39,7 @@ class CandidateLinks:
     cell: Ints
     signal: Floats
     """The link's power over noise at full load."""
+    bandwidth_hz: Floats
     user_carrier: Ints
     """The link's user and carrier, as a flat index into `Problem.received`."""
 
@@ -50,12 +52,21 @@ class CandidateLinks:
         signal = np.where(valid, np.ascontiguousarray(problem.candidate_snr.T), 1e-30)
         user_carrier = user * problem.background.shape[1] + problem.carrier[cell]
         rate_table = tabulate(problem.efficiency, problem.min_sinr)
-        return cls(problem, rate_table, valid, user, cell, signal, user_carrier)
+        bandwidth_hz = problem.bandwidth_hz.take(cell)
+        return cls(problem, rate_table, valid, user, cell, signal, bandwidth_hz, user_carrier)
 
     def pick(self, flat: Ints) -> Self:
         """The links at these flat indices."""
-        names = "valid", "user", "cell", "signal", "user_carrier"
+        names = "valid", "user", "cell", "signal", "bandwidth_hz", "user_carrier"
         return replace(self, **{name: getattr(self, name).take(flat) for name in names})
+
+    @cached_property
+    def is_candidate(self) -> Bools:
+        """Shape (users, K). Which of each user's neighbours are its candidates."""
+        user, slot = np.nonzero(self.problem.candidates >= 0)
+        marked = np.zeros(self.problem.snr.shape, dtype=bool)
+        marked[user, self.problem.candidates[user, slot]] = True
+        return marked
 
     def band_per_bps_at(self, load: Floats) -> tuple[Floats, Floats]:
         """What one bit/s takes of the band on each link, when cells radiate `load` (cells,).
@@ -65,10 +76,23 @@ class CandidateLinks:
             bandwidth)`; and its sensitivity, the derivative of its logarithm with respect to the
             interference over noise. Both have the links' shape.
         """
-        total = self.problem.received(load).take(self.user_carrier)
-        noise = np.maximum(total - self.signal * load.take(self.cell), 1)
-        log_efficiency, slope = look_up(self.rate_table, self.signal / noise)
-        return np.exp(-log_efficiency) / self.problem.bandwidth_hz.take(self.cell), slope / noise
+        log_efficiency, sensitivity = self.log_efficiency_at(load, self.problem.received(load))
+        return np.exp(-log_efficiency) / self.bandwidth_hz, sensitivity
+
+    def log_efficiency_at(self, load: Floats, received: Floats) -> tuple[Floats, Floats]:
+        """The links' log bit/s/Hz and sensitivities, given `problem.received(load)`."""
+        log_efficiency, sensitivity = np.empty((2, *self.cell.shape))
+        _look_up_links(
+            self.rate_table,
+            self.cell.ravel(),
+            self.signal.ravel(),
+            self.user_carrier.ravel(),
+            load,
+            received.ravel(),
+            log_efficiency.ravel(),
+            sensitivity.ravel(),
+        )
+        return log_efficiency, sensitivity
 
     def by_cell(self, values: Array) -> Floats:
         """Sum one value per link over each cell's links, to shape (cells,)."""
@@ -80,22 +104,58 @@ class CandidateLinks:
         The problem's own cost of load is paid in the same way, and is included.
         """
         problem = self.problem
-        by_carrier = totals(self.user_carrier, mu_z, problem.background.size)
-        by_carrier = by_carrier.reshape(problem.background.shape)
-        price = -self.by_cell(mu_z * self.signal)  # a cell does not disturb its own links
-        _add_charges(problem.neighbours, problem.snr, problem.carrier, by_carrier, price)
+        by_carrier, price = np.zeros(problem.background.shape), np.zeros(problem.cells)
+        _sum_by_user(
+            self.cell.ravel(),
+            self.signal.ravel(),
+            self.user_carrier.ravel(),
+            mu_z.ravel(),
+            by_carrier.ravel(),
+            price,
+        )
+        for carrier in range(problem.background.shape[1]):
+            charges = np.zeros(problem.cells)
+            _add_charges(problem.neighbours, problem.snr, by_carrier, carrier, charges)
+            price += charges * (problem.carrier == carrier)
         return np.maximum(price, 0) + problem.load_cost
 
 
-@kernel()
-def _add_charges(
-    neighbours: Ints, snr: Floats, carrier: Ints, by_carrier: Floats, price: Floats
+@kernel(allocates=False)
+def _look_up_links(
+    rate_table: Floats,
+    cell: Ints,
+    signal: Floats,
+    user_carrier: Ints,
+    load: Floats,
+    received: Floats,
+    log_efficiency: Floats,
+    sensitivity: Floats,
 ) -> None:
-    """Add to each cell's price the `mu^z * snr` of every user that hears it, its own included."""
+    """Fill the last two arrays, for `log_efficiency_at`."""
+    for link in range(len(cell)):
+        own = signal[link] * load[np.uint64(cell[link])]
+        per_noise = 1 / max(received[np.uint64(user_carrier[link])] - own, 1.0)
+        log_efficiency[link], slope = look_up(rate_table, signal[link] * per_noise)
+        sensitivity[link] = slope * per_noise
+
+
+@kernel(allocates=False)
+def _sum_by_user(
+    cell: Ints, signal: Floats, user_carrier: Ints, mu_z: Floats, by_carrier: Floats, price: Floats
+) -> None:
+    """Sum mu^z by user and carrier, and take off `price` what `_add_charges` will add too much.
+
+    A cell does not disturb its own links.
+    """
+    for link in range(len(cell)):
+        by_carrier[np.uint64(user_carrier[link])] += mu_z[link]
+        price[np.uint64(cell[link])] -= mu_z[link] * signal[link]
+
+
+@kernel(allocates=False)
+def _add_charges(neighbours: Ints, snr: Floats, mu_z: Floats, carrier: int, price: Floats) -> None:
+    """Add to each cell's price the `mu^z * snr` of every user that hears it, for one carrier."""
     for user in range(len(snr)):
-        for on in range(by_carrier.shape[1]):
-            charge = by_carrier[user, on]
-            for column in range(snr.shape[1]):
-                cell = np.uint32(neighbours[user, column])
-                if carrier[cell] == on:
-                    price[cell] += charge * snr[user, column]
+        charge = mu_z[user, carrier]
+        for column in range(snr.shape[1]):
+            price[np.uint32(neighbours[user, column])] += charge * snr[user, column]

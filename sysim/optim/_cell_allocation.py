@@ -15,6 +15,8 @@ and each price exceeds its floor only if its limit binds. So two numbers are sou
 flows there are. The local search calls this several times for every move that it considers.
 """
 
+import math
+
 from sysim.core import Floats, Ints, kernel, subroutine
 
 
@@ -96,6 +98,13 @@ def allocate_cell(
     """
     if count == 0:
         return floors[0], floors[1], 0.0
+    if alpha == 1 and floors[1] == 0 and backhaul_bps == math.inf:
+        # The usual case needs no search: each flow spends its weight, and all of it on the band.
+        spending = 0.0
+        for flow in range(count):
+            spending += weight[flow]
+        load_price = max(floors[0], spending / max_load)
+        return load_price, 0.0, max_load if load_price > floors[0] else spending / load_price
     for attempt in range(2):
         on_load = attempt == 0
         limit = max_load if on_load else backhaul_bps
@@ -122,7 +131,7 @@ def allocate_cell(
 
 @kernel(allocates=False)
 def allocate_each_cell(
-    start: Ints,
+    flow_cell: Ints,
     weight: Floats,
     band_per_bps: Floats,
     alpha: float,
@@ -131,16 +140,20 @@ def allocate_each_cell(
     load_price: Floats,
     rate_price: Floats,
     rate_bps: Floats,
+    load: Floats,
 ) -> None:
-    """Run `allocate_cell` on every cell. Cell j has the flows from `start[j]` up to `start[j + 1]`.
+    """Run `allocate_cell` on every cell. The flows are sorted by `flow_cell`.
 
     `load_price` and `rate_price`, of shape (cells,), come in as floors and are raised in place.
-    `rate_bps`, of shape (flows,), is filled.
+    `rate_bps`, of shape (flows,), and `load`, of shape (cells,), are filled.
     """
+    end = 0
     for cell in range(len(max_load)):
-        first, end = start[cell], start[cell + 1]
+        first = end
+        while end < len(flow_cell) and flow_cell[end] == cell:
+            end += 1
         floors = load_price[cell], rate_price[cell]
-        load_price[cell], rate_price[cell], _ = allocate_cell(
+        load_price[cell], rate_price[cell], load[cell] = allocate_cell(
             weight[first:end],
             band_per_bps[first:end],
             end - first,

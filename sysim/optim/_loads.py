@@ -19,6 +19,7 @@ import numpy as np
 from sysim.core import Floats, Ints
 from sysim.optim._allocate import CellAllocation, allocate_cells
 from sysim.optim._candidate_links import CandidateLinks
+from sysim.optim._cell_lists import order_by_cell
 
 STEP = 0.8
 """The share of the way that a log load moves in one round. All cells move at once."""
@@ -31,6 +32,8 @@ class Plan(NamedTuple):
     """Shape (M, users). Each candidate's share of its user's spending, for log utility."""
     flows: CandidateLinks
     """The links in use, sorted by cell. Arrays of shape (flows,) follow this order."""
+    flat: Ints
+    """Shape (flows,). Their flat indices into `split`."""
     load: Floats
     """Shape (cells,)."""
     interference_price: Floats
@@ -44,6 +47,8 @@ class Plan(NamedTuple):
     """
     rate_bps: Floats
     """Shape (M, users). The rates that fit within `load`."""
+    utility: float
+    """`Problem.utility` of those rates."""
 
 
 def fit_loads(
@@ -53,27 +58,33 @@ def fit_loads(
     price: Floats,
     rounds: int,
     tolerance: float = 3e-3,
+    silent_below: float = 0.02,
 ) -> Plan:
     """Fit the loads to an association, and share out each cell.
 
     Args:
         links: The candidate links.
         split: Shape (M, users). The association.
-        load: Shape (cells,). Loads to start from. A cell that has flows but is nearly silent starts
-            at 0.2 instead, since steps are multiplicative.
+        load: Shape (cells,). Loads to start from.
         price: Shape (cells,). Interference prices to start from.
         rounds: The most rounds to run. With 0 the loads are kept, as at full power.
         tolerance: Stop when log loads are this near to those wanted, on average over flows.
+        silent_below: A cell that has flows but no more load than this starts at 0.2 instead, since
+            steps are multiplicative.
 
     Returns:
         A feasible plan. If any round ran, a cell with no flows has a load of 0.
     """
     problem = links.problem
     flat, flows, weight = _flows(links, split)
-    whole, free = np.ones(problem.cells), np.zeros(problem.cells)
+    whole, free, cell_weight = (
+        np.ones(problem.cells),
+        np.zeros(problem.cells),
+        flows.by_cell(weight),
+    )
 
     if rounds:
-        load = np.where(flows.by_cell(weight) > 0, np.where(load > 0.02, load, 0.2), 0)
+        load = np.where(cell_weight > 0, np.where(load > silent_below, load, 0.2), 0)
     band_per_bps, sensitivity = flows.band_per_bps_at(load)
     if rounds:
         allocation = allocate_cells(problem, flows.cell, weight, band_per_bps, whole, price)
@@ -81,11 +92,10 @@ def fit_loads(
         band_spending = allocation.load_price[flows.cell] * allocation.rate_bps * band_per_bps
         price = flows.interference_price(band_spending * sensitivity)
         allocation = allocate_cells(problem, flows.cell, weight, band_per_bps, whole, price)
-        wanted = np.minimum(flows.by_cell(allocation.rate_bps * band_per_bps), 1)
-        change = np.log(np.maximum(wanted, 1e-12) / np.maximum(load, 1e-12))
+        change = np.log(np.maximum(allocation.load, 1e-12) / np.maximum(load, 1e-12))
         load = np.minimum(load * np.exp(STEP * change), 1)
         band_per_bps, sensitivity = flows.band_per_bps_at(load)
-        if (weight * np.abs(change[flows.cell])).sum() <= tolerance * weight.sum():
+        if cell_weight @ np.abs(change) <= tolerance * cell_weight.sum():
             break
 
     feasible = allocate_cells(problem, flows.cell, weight, band_per_bps, load, free)
@@ -94,7 +104,8 @@ def fit_loads(
     rate_bps = np.zeros(split.shape)
     rate_bps.put(flat, feasible.rate_bps)
     band_spending = allocation.load_price[flows.cell] * allocation.rate_bps * band_per_bps
-    return Plan(split, flows, load, price, allocation, band_spending, rate_bps)
+    utility = problem.utility(rate_bps.sum(axis=0))
+    return Plan(split, flows, flat, load, price, allocation, band_spending, rate_bps, utility)
 
 
 def own_loads(links: CandidateLinks, split: Floats, heard_load: Floats, price: Floats) -> Floats:
@@ -105,15 +116,13 @@ def own_loads(links: CandidateLinks, split: Floats, heard_load: Floats, price: F
     """
     _, flows, weight = _flows(links, split)
     band_per_bps, _ = flows.band_per_bps_at(heard_load)
-    allocation = allocate_cells(
-        links.problem, flows.cell, weight, band_per_bps, np.ones(len(price)), price
-    )
-    return np.minimum(flows.by_cell(allocation.rate_bps * band_per_bps), 1)
+    whole = np.ones(len(price))
+    return allocate_cells(links.problem, flows.cell, weight, band_per_bps, whole, price).load
 
 
 def _flows(links: CandidateLinks, split: Floats) -> tuple[Ints, CandidateLinks, Floats]:
     """The links in use, sorted by cell: their flat indices, themselves, and their weights."""
-    flat = np.flatnonzero(split)
-    flat = flat[np.argsort(links.cell.take(flat), kind="stable")]
+    flat = np.flatnonzero(split > 0)
+    flat = flat[order_by_cell(links.cell.take(flat), links.problem.cells)]
     flows, problem = links.pick(flat), links.problem
     return flat, flows, problem.weight[flows.user] * split.take(flat) ** problem.alpha

@@ -46,7 +46,7 @@ import numpy as np
 
 from sysim.core import Floats, totals
 from sysim.optim._candidate_links import CandidateLinks
-from sysim.optim._problem import Problem, checked
+from sysim.optim._problem import Problem, checked, of_group
 from sysim.optim._solution import Prices
 
 SMOOTHING = 0.2
@@ -145,7 +145,7 @@ def user_demand(links: CandidateLinks, prices: Prices, penalty: Floats, smoothin
     problem = links.problem
     band_per_bps, sensitivity = links.band_per_bps_at(prices.load)
     load_price = (prices.bandwidth + prices.interference).take(links.cell)
-    rate_price = prices.backhaul + np.append(prices.group_backhaul, 0)[problem.group]
+    rate_price = prices.backhaul + of_group(problem, prices.group_backhaul)
     cost = load_price * band_per_bps + rate_price.take(links.cell)
     # A floor on the cost keeps the demand within MOST_BANDS.
     cost = np.maximum(cost, problem.weight * (band_per_bps / MOST_BANDS) ** problem.alpha)
@@ -205,7 +205,7 @@ def update_prices(
         )
         change, excess = backhaul_usage.newton_step(backhaul, problem.backhaul_bps)
         imbalance += group_excess + excess
-        moving_prices += np.append((group_backhaul > 0) | (group_change > 0), 0)[problem.group]
+        moving_prices += of_group(problem, 1.0 * ((group_backhaul > 0) | (group_change > 0)))
         moving_prices += (backhaul > 0) | (change > 0)
         group_backhaul = np.maximum(group_backhaul + step / 2 * group_change, 0)
         backhaul = np.maximum(backhaul + step * change / np.maximum(moving_prices, 1), 0)

@@ -212,7 +212,9 @@ class Problem:
             Shape (users, carriers), at least 1.
         """
         total = 1 + self.background
-        _add_received(self.neighbours, self.snr, self.carrier, np.array(load, dtype=float), total)
+        for carrier in range(total.shape[1]):
+            radiated = np.multiply(load, self.carrier == carrier, dtype=float)
+            _add_received(self.neighbours, self.snr, radiated, carrier, total)
         return total
 
     def sinr(self, load: ArrayLike = 1.0, columns: Ints | None = None) -> Floats:
@@ -240,7 +242,8 @@ class Problem:
             rate_bps: Shape (users,). Users with no rate are left out of the sum, so compare
                 utilities only between allocations that serve the same users.
         """
-        weight, rate = self.weight[rate_bps > 0], rate_bps[rate_bps > 0]
+        served = rate_bps > 0
+        weight, rate = self.weight[served], rate_bps[served]
         each = np.log(rate) if self.alpha == 1 else rate ** (1 - self.alpha) / (1 - self.alpha)
         return float((weight * each).sum())
 
@@ -272,18 +275,23 @@ def strongest(
         block of columns for each.
     """
     usable = np.ones(len(is_pico), bool) if usable is None else usable
-    if carrier is not None and carrier.any():
+    if carrier is not None and np.count_nonzero(carrier):
         blocks = [
             strongest(neighbours, snr, is_pico, *counts, usable & (carrier == on))
             for counts, tier in (((macros, 0), ~is_pico), ((0, picos), is_pico))
             for on in np.unique(carrier[tier]).tolist() or [0]
         ]
         return np.hstack(blocks)
-    kind = np.where(usable, is_pico, -1).astype(np.int32)
-    columns = np.full((len(snr), macros + picos), -1, dtype=np.int32)
-    ids, power = np.require(neighbours, np.int32, ("C", "W")), np.require(snr, float, ("C", "W"))
-    _rank(ids, power, kind, macros, columns)
+    columns = np.empty((len(snr), macros + picos), dtype=np.int32)
+    # Copies of one type, so that `_rank` is compiled once, whatever is given.
+    ids, power = np.array(neighbours, np.int32, order="C"), np.array(snr, float, order="C")
+    _rank(ids, power, np.array(is_pico, bool), np.array(usable, bool), macros, columns)
     return columns
+
+
+def of_group(problem: Problem, values: Floats) -> Floats:
+    """Shape (cells,): the value, from (groups,), of each cell's shared backhaul, or 0 for none."""
+    return np.append(values, 0.0)[problem.group] if len(values) else np.zeros(problem.cells)
 
 
 def checked(
@@ -302,29 +310,29 @@ def checked(
         raise InputError(f"{name} must have shape {shape}, not {given.shape}.") from None
 
 
-@kernel()
-def _add_received(
-    neighbours: Ints, snr: Floats, carrier: Ints, load: Floats, total: Floats
-) -> None:
+@kernel(allocates=False, fastmath={"reassoc"})
+def _add_received(neighbours: Ints, snr: Floats, load: Floats, carrier: int, total: Floats) -> None:
+    """Add to one carrier's column of `total`. Cells on other carriers must have a load of 0."""
     for user in range(len(snr)):
-        for on in range(total.shape[1]):
-            power = 0.0
-            for column in range(snr.shape[1]):
-                cell = np.uint32(neighbours[user, column])
-                if carrier[cell] == on:
-                    power += snr[user, column] * load[cell]
-            total[user, on] += power
+        power = 0.0
+        for column in range(snr.shape[1]):
+            power += snr[user, column] * load[np.uint32(neighbours[user, column])]
+        total[user, carrier] += power
 
 
-@kernel()
-def _rank(neighbours: Ints, snr: Floats, kind: Ints, macros: int, columns: Ints) -> None:
+@kernel(allocates=False)
+def _rank(
+    neighbours: Ints, snr: Floats, is_pico: Bools, usable: Bools, macros: int, columns: Ints
+) -> None:
     """Insertion sort of each user's neighbours into its macro slots and its pico slots."""
     for user in range(len(snr)):
+        for slot in range(columns.shape[1]):
+            columns[user, slot] = -1
         for column in range(snr.shape[1]):
-            tier, power = kind[neighbours[user, column]], snr[user, column]
-            if tier < 0 or power <= 0:
+            cell, power = neighbours[user, column], snr[user, column]
+            if not usable[cell] or power <= 0:
                 continue
-            first, end = (macros, columns.shape[1]) if tier else (0, macros)
+            first, end = (macros, columns.shape[1]) if is_pico[cell] else (0, macros)
             for slot in range(end - 1, first - 1, -1):
                 held = columns[user, slot]
                 if held >= 0 and snr[user, held] >= power:

@@ -11,14 +11,17 @@ the next knot. A look-up therefore takes no logarithm.
 """
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
-from sysim.core import Floats, InputError, to_db
+from sysim.core import Floats, InputError, float_bits, inner, to_db
 
 FRACTION_BITS = 17  # leaves 64 knots per octave
 FIRST_KNOT = (127 - 30) * 64  # a SINR of 2^-30
 KNOTS = 64 * 64
+_KNOT_BITS = (FIRST_KNOT + np.arange(KNOTS, dtype=np.int32)) << FRACTION_BITS
+_KNOT_SINR = _KNOT_BITS.view(np.float32).astype(float)
 
 STEP_RAMP_DB = 2.0
 """A stepped map is averaged over this span below each SINR."""
@@ -43,12 +46,16 @@ def tabulate(efficiency: Callable[[Floats], Floats], min_sinr: float = 0.0) -> F
     Returns:
         Shape (KNOTS, 2): the log efficiency, and its derivative with respect to log SINR.
     """
-    bits = (FIRST_KNOT + np.arange(KNOTS, dtype=np.int32)) << FRACTION_BITS
-    sinr = bits.view(np.float32).astype(float)
-    sinr_db = to_db(sinr)
-    exact = np.asarray(efficiency(sinr), dtype=float)
-    if exact.shape != sinr.shape or not (np.isfinite(exact).all() and exact.min() >= 0):
+    exact = np.asarray(efficiency(_KNOT_SINR.copy()), dtype=float)
+    if exact.shape != _KNOT_SINR.shape or not (np.isfinite(exact).all() and exact.min() >= 0):
         raise InputError("efficiency must give one finite, non-negative value for each SINR.")
+    return _table_of(exact.tobytes(), min_sinr).copy()
+
+
+@lru_cache(maxsize=1)
+def _table_of(efficiencies: bytes, min_sinr: float) -> Floats:
+    """The table for these efficiencies at the knots. Epoch after epoch asks for the same one."""
+    exact, sinr, sinr_db = np.frombuffer(efficiencies), _KNOT_SINR, to_db(_KNOT_SINR)
     if (np.diff(exact) < -1e-6).any():
         raise InputError("efficiency must never fall as SINR rises.")
 
@@ -71,12 +78,11 @@ def tabulate(efficiency: Callable[[Floats], Floats], min_sinr: float = 0.0) -> F
     return np.column_stack([log_efficiency, (above - below) / (SLOPE_SPAN_DB * np.log(10) / 10)])
 
 
-def look_up(rate_table: Floats, sinr: Floats) -> tuple[Floats, Floats]:
-    """The log efficiency (interpolated) and its slope at linear SINRs, each in their shape."""
-    bits = sinr.astype(np.float32).view(np.int32) - (FIRST_KNOT << FRACTION_BITS)
-    bits = bits.clip(0, ((KNOTS - 1) << FRACTION_BITS) - 1)
-    knot, fraction = bits >> FRACTION_BITS, (bits & (2**FRACTION_BITS - 1)) / 2**FRACTION_BITS
-    log_efficiency = rate_table[:, 0].take(knot)
-    return log_efficiency + fraction * (
-        rate_table[:, 0].take(knot + 1) - log_efficiency
-    ), rate_table[:, 1].take(knot)
+@inner
+def look_up(rate_table: Floats, sinr: float) -> tuple[float, float]:
+    """The log efficiency (interpolated) and its slope at a linear SINR."""
+    bits = float_bits(np.float32(sinr)) - (FIRST_KNOT << FRACTION_BITS)
+    bits = min(max(bits, 0), ((KNOTS - 1) << FRACTION_BITS) - 1)
+    knot, fraction = np.uint32(bits >> FRACTION_BITS), (bits & (2**FRACTION_BITS - 1))
+    rise = rate_table[knot + np.uint32(1), 0] - rate_table[knot, 0]
+    return rate_table[knot, 0] + fraction * 2.0**-FRACTION_BITS * rise, rate_table[knot, 1]

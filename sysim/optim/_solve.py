@@ -28,7 +28,7 @@ from numpy.typing import ArrayLike
 from sysim.core import Floats, Ints
 from sysim.optim._candidate_links import CandidateLinks
 from sysim.optim._effort import Effort
-from sysim.optim._handover_charge import link_penalties
+from sysim.optim._handover_charge import link_penalties, links_in_use
 from sysim.optim._loads import Plan, fit_loads
 from sysim.optim._price_update import initial_prices, update_prices, user_demand, warm_prices
 from sysim.optim._problem import Problem
@@ -98,7 +98,7 @@ def solve(
 
     run = runs[0]
     if refine:
-        run, plan = solver.refined(runs, in_use, link_penalties(links, guess, 0)[0])
+        run, plan = solver.refined(runs, in_use, links_in_use(links, guess))
         if multiflow:
             # Waking a silent cell for a further flow is a move that the search has turned down.
             awake = plan.load[links.cell] > 0
@@ -188,7 +188,10 @@ class _Solver:
             starts = [(run, searched(plan, trial)) for run, plan in starts]
         run, plan = max(starts, key=lambda start: net_utility(links, start[1], charge))
         plan = searched(plan, effort.anneal_sweeps - trial)
-        return run, self.fit(plan.split, plan)
+        # A strong cell may belong at a load of 0.01, and would not get back there from 0.2.
+        rounds, tolerance = effort.load_rounds * self.power_reduction, effort.tolerance / 2
+        fitted = plan.split, plan.load, plan.interference_price
+        return run, fit_loads(links, *fitted, rounds, tolerance, silent_below=0.0)
 
     def split_flows(self, split: Floats, start: Plan | _PriceRun) -> Plan:
         """Sharpen a multiflow split by proportional response.

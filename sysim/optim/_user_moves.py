@@ -7,108 +7,17 @@ The gain from putting a user in cell j is
     + a bonus (annealing noise, less the handover charge)
 
 The first term is exact at given spectral efficiencies (`_cell_allocation.py`). The second is
-evaluated through the rate table for the cell's victims, the users who hear it strongly, with their
-bandwidths held fixed. For all other users it is linear in the load. A move therefore costs time in
-proportion to the victims of a few cells, not to the size of the network.
+evaluated with other users' bandwidths held fixed (`_search_state.py`). Moves that are bound to lose
+are not valued at all (`_move_bounds.py`).
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
-from sysim.core import Floats, Ints, float_bits, kernel, subroutine
+from sysim.core import Bools, Floats, Ints, kernel, subroutine
 from sysim.optim._cell_allocation import allocate_cell, demand_bps
-from sysim.optim._rate_table import FIRST_KNOT, FRACTION_BITS, KNOTS
-
-
-class SearchState(NamedTuple):
-    """An association under local search.
-
-    Fields that share a name with `Problem`'s are the same. `sweep` changes the arrays from
-    `serving` on, in place.
-    """
-
-    alpha: float
-    power_reduction: bool
-    rate_table: Floats
-    weight: Floats
-    candidate: Ints
-    """Shape (M, users). The candidate cells, whose powers over noise are in `candidate_snr`."""
-    candidate_snr: Floats
-    carrier: Ints
-    bandwidth_hz: Floats
-    backhaul_bps: Floats
-    group_price: Floats
-    """Shape (cells,). The price of each cell's shared backhaul, held fixed during a sweep."""
-    victim_start: Ints
-    """Cell k's victims are `victim[victim_start[k]:victim_start[k + 1]]`."""
-    victim: Ints
-    victim_snr: Floats
-    """The cell's power over noise at each victim, at full load."""
-    linear_price: Floats
-    """Shape (cells,). The interference price from users who are not victims, held fixed."""
-    serving: Ints
-    """Shape (users,). Each user's cell, or -1."""
-    signal: Floats
-    """Shape (users,). That cell's power over noise."""
-    received: Floats
-    """Shape (users, carriers), as `Problem.received`. Kept up to date for victims only."""
-    log_efficiency: Floats
-    """Shape (users,). The logarithm of the serving link's bit/s/Hz."""
-    band_spending: Floats
-    """Shape (users,). The utility gained per neper of spectral efficiency, as in `Plan`."""
-    load: Floats
-    """Shape (cells,)."""
-    price: Floats
-    """Shape (cells,). The interference price at `load`."""
-    first_user: Ints
-    """A cell's users are a linked list: `first_user[cell]`, then `next_user[user]`, until -1."""
-    next_user: Ints
-    flow_weight: Floats
-    """With `flow_band_per_bps`, scratch space for the flows of the cell that is being valued."""
-    flow_band_per_bps: Floats
-
-
-@subroutine
-def look_up_one(rate_table: Floats, sinr: float) -> tuple[float, float]:
-    """`look_up` for one SINR."""
-    bits = float_bits(np.float32(sinr)) - (FIRST_KNOT << FRACTION_BITS)
-    bits = min(max(bits, 0), ((KNOTS - 1) << FRACTION_BITS) - 1)
-    knot, fraction = np.uint32(bits >> FRACTION_BITS), (bits & (2**FRACTION_BITS - 1))
-    rise = rate_table[knot + np.uint32(1), 0] - rate_table[knot, 0]
-    return rate_table[knot, 0] + fraction * 2.0**-FRACTION_BITS * rise, rate_table[knot, 1]
-
-
-@subroutine
-def _change_load(s: SearchState, cell: int, change: float, apply: bool) -> tuple[float, float]:
-    """What other cells' users lose if a cell's load changes, and its interference price then.
-
-    The state is changed only if `apply` is true.
-    """
-    carrier, price = s.carrier[cell], s.linear_price[cell]
-    loss = price * change
-    for entry in range(s.victim_start[cell], s.victim_start[cell + 1]):
-        user, snr = np.uint32(s.victim[entry]), s.victim_snr[entry]
-        received, home = s.received[user, carrier] + change * snr, s.serving[user]
-        if apply:
-            s.received[user, carrier] = received
-        if home < 0 or home == cell or s.carrier[home] != carrier:
-            continue
-        per_noise = 1 / max(received - s.signal[user] * s.load[home], 1.0)
-        log_efficiency, slope = look_up_one(s.rate_table, s.signal[user] * per_noise)
-        band_spending, fall = s.band_spending[user], s.log_efficiency[user] - log_efficiency
-        if s.alpha == 1:
-            loss += band_spending * fall
-        else:
-            band_spending *= np.exp((s.alpha - 1) * fall)
-            loss += (band_spending - s.band_spending[user]) / (s.alpha - 1)
-        price += band_spending * slope * snr * per_noise
-        if apply:
-            s.log_efficiency[user], s.band_spending[user] = log_efficiency, band_spending
-    if apply:
-        s.load[cell] += change
-        s.price[cell] = price
-    return loss, price
+from sysim.optim._move_bounds import mark_promising
+from sysim.optim._rate_table import look_up
+from sysim.optim._search_state import SearchState, change_load
 
 
 @subroutine
@@ -168,7 +77,7 @@ def _net_utility(
         loss, next_price = s.price[cell] * change, s.price[cell]
         if abs(change) > 0.03 * load:
             # `count < 0` is False. A literal would have Numba compile a second version.
-            loss, next_price = _change_load(s, cell, change, count < 0)
+            loss, next_price = change_load(s, cell, change, count < 0)
         if utility - loss > best:
             best, best_price = utility - loss, price
         if (load == 1 and next_price <= price) or next_price == price:
@@ -183,7 +92,8 @@ def _reallocate(s: SearchState, cell: int, price: float) -> None:
     count = _list_flows(s, cell)
     _, load, load_price, rate_price = _cell_utility(s, cell, count, price)
     if load != s.load[cell]:
-        _change_load(s, cell, load - s.load[cell], count >= 0)  # True, but not a literal
+        change_load(s, cell, load - s.load[cell], count >= 0)  # True, but not a literal
+    s.backhaul_binds[cell], s.outlook[cell]["is_known"] = rate_price > 0, False
     user = s.first_user[cell]
     for flow in range(count):
         paid = load_price * s.flow_band_per_bps[flow]
@@ -192,20 +102,25 @@ def _reallocate(s: SearchState, cell: int, price: float) -> None:
 
 
 @kernel(allocates=False)
-def sweep(s: SearchState, users: Ints, bonus: Floats, choice: Ints) -> int:
-    """Take each of `users` out of its cell in turn, and put it back where it adds most.
+def sweep(s: SearchState, users: Ints, bonus: Floats, choice: Ints, promising: Bools) -> int:
+    """Take each of `users` who might gain out of its cell, and put it back where it adds most.
 
     Args:
         s: The state, which is updated in place.
         users: The users to try, in order.
         bonus: Shape (M, all users). Added to each candidate's gain; minus infinity bars it.
         choice: Shape (all users,). Each user's candidate number, updated in place.
+        promising: Shape (M,). Scratch space.
 
     Returns:
         The number of users who changed cell.
     """
     moves = 0
     for user in users:
+        old = choice[user]
+        if not mark_promising(s, user, old, bonus, promising):
+            continue
+
         # Take the user out of its cell.
         home = s.serving[user]
         if s.first_user[home] == user:
@@ -219,15 +134,14 @@ def sweep(s: SearchState, users: Ints, bonus: Floats, choice: Ints) -> int:
         _reallocate(s, home, home_price)
 
         # Value each candidate with and without the user. Its own comes first, and so wins a tie.
-        old = choice[user]
         best, best_price, best_log_efficiency = -np.inf, home_price, s.log_efficiency[user]
         for turn in range(len(bonus)):
             slot = (old + turn) % len(bonus)
-            if bonus[slot, user] == -np.inf:
+            if not promising[slot]:
                 continue
             cell, signal = s.candidate[slot, user], s.candidate_snr[slot, user]
             noise = max(s.received[user, s.carrier[cell]] - signal * s.load[cell], 1.0)
-            log_efficiency, _ = look_up_one(s.rate_table, signal / noise)
+            log_efficiency, _ = look_up(s.rate_table, signal / noise)
             count = _list_flows(s, cell)
             without, load, _, _ = _cell_utility(s, cell, count, s.price[cell])
             without -= s.price[cell] * (load - s.load[cell]) + bonus[slot, user]

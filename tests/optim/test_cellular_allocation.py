@@ -6,7 +6,7 @@ import pytest
 from optim.drops import BAND_HZ, assert_feasible, drop, link_efficiency, problem_of
 
 from sysim import InputError, optim
-from sysim.optim._rate_table import look_up, tabulate
+from sysim.optim._candidate_links import CandidateLinks
 from sysim.radio.link import Cqi
 
 
@@ -65,9 +65,16 @@ def test_allocation_with_own_and_shared_backhaul_matches_cvxpy(seed, alpha):
     assert solution.rate_bps / 1e6 == pytest.approx(mbps.value, rel=3e-3, abs=1e-4)
 
 
+def look_up(efficiency, sinr):
+    """The tabulated log efficiency and its slope, for lone links that meet only noise."""
+    links = CandidateLinks.of(problem_of(sinr[:, None], efficiency=efficiency))
+    level, slope = links.log_efficiency_at(np.zeros(1), np.ones((len(sinr), 1)))
+    return level[links.valid], slope[links.valid]
+
+
 def test_the_table_follows_a_smooth_map_and_its_slope():
     sinr = np.geomspace(1e-4, 40, 500)
-    level, slope = look_up(tabulate(optim.shannon), sinr)
+    level, slope = look_up(optim.shannon, sinr)
     x = sinr / 10**0.3
     # Knots are at most 1/64 apart: the value is off by (1/64)^2 / 8, the slope by one knot.
     assert np.exp(level) == pytest.approx(np.log2(1 + x), rel=1e-4)
@@ -76,7 +83,7 @@ def test_the_table_follows_a_smooth_map_and_its_slope():
 
 def test_the_table_of_a_step_map_has_a_slope_and_never_promises_too_much():
     sinr = np.geomspace(10**-0.66, 10**2.2, 2000)
-    level, slope = look_up(tabulate(Cqi()), sinr)
+    level, slope = look_up(Cqi(), sinr)
     assert (slope > 0).all()
     assert (np.exp(level) <= Cqi()(sinr) * 1.001).all()  # rounding in the running mean
     assert (np.exp(level) >= Cqi()(sinr / 10**0.21) * 0.999).all()  # the ramp is 2 dB long

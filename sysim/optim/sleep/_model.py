@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sysim.core import Array, Floats, Ints, inner, subroutine
-from sysim.optim._user_moves import look_up_one
+from sysim.optim._rate_table import look_up
 from sysim.optim.demand._state import NEARLY_FULL
 
 LEAST_LOAD = 1e-9
@@ -146,7 +146,7 @@ def link(network: Network, user: int, c: int, signal: float) -> tuple[float, flo
     """The log of r on a link, and what it loses per unit of interference."""
     cell = network.cells[c]
     per_noise = 1 / max(network.received[user, cell.carrier] - signal * cell.load, 1.0)
-    log_efficiency, slope = look_up_one(network.rate_table, signal * per_noise)
+    log_efficiency, slope = look_up(network.rate_table, signal * per_noise)
     log_rate = log_efficiency + cell.log_band
     if network.search[0].finite and cell.backhaul < np.inf:
         log_rate = min(log_rate, math.log(cell.backhaul))
