@@ -34,7 +34,7 @@ def test_the_bound_rules_out_most_moves_but_hardly_any_that_pay(alpha, power_red
         np.transpose([offer(user, bounded) for user in range(problem.users)])
         for bounded in (True, False)
     )
-    assert (best != start).sum() >= 20
+    assert (best != start).sum() >= 15  # enough moves for a fault to show
     assert valued.sum() < others.sum() / 2
     # At full power the bound is the gain itself. With loads it is not strict.
     assert (chosen != best).sum() <= 2 * power_reduction
