@@ -4,13 +4,25 @@ Each is the difference of running totals between two moments that the scenario f
 through the output intervals, so no figure of the summary can depend on them.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sysim.core import Floats, Ints, State, grown
+from sysim.core import Array, Floats, Ints, State, grown
 from sysim.engine._system import System
 from sysim.mac import CellTotals, UserTotals
+
+
+class _Account(NamedTuple):
+    """All that the rows of `users` follow from, as it stood at one moment for each user."""
+
+    user_id: Ints
+    label: Array
+    arrival: Ints
+    end: Ints
+    totals: Floats
+    """(users, fields of `UserTotals`), as is the next."""
+    warm: Floats
 
 
 class Accounts:
@@ -25,6 +37,7 @@ class Accounts:
         self._warm: Floats = np.zeros((0, len(UserTotals._fields)))
         self._windowed: Floats = self._warm.copy()
         self._warm_cells: Floats = np.array(system.cells.totals())
+        self._closed: list[_Account] = []
 
     def add(self, tti: int, rows: Ints) -> None:
         capacity = self._system.population.capacity
@@ -49,27 +62,22 @@ class Accounts:
             )
         self._windowed[rows] = totals
 
-    def users(self, rows: Ints, departed: bool) -> dict[str, Any]:
-        """These users' rows of `users`, as of now."""
-        population, tti = self._system.population, self._system.pending.now
-        totals, arrival = self._system.scheduling.totals(rows), self._arrival[rows]
-        measured = UserTotals(*(tti > self._warmup) * (np.array(totals) - self._warm[rows].T))
-        return {
-            "user_id": population.user_id[rows],
-            "label": population.labels(rows),
-            "arrival_s": arrival,
-            "departure_s": tti,
-            "departed": departed,
-            "bits": totals.bits,
-            "measured_s": np.maximum(tti - np.maximum(arrival, self._warmup), 0),
-            "measured_bits": measured.bits,
-            "lost_bits": totals.lost_bits,
-            "detached_s": measured.detached_ttis,
-            "backlogged_s": measured.backlogged_ttis,
-            "measured_lost_bits": measured.lost_bits,
-            "measured_blocks": measured.blocks,
-            "measured_first_errors": measured.first_errors,
-        }
+    def see_off(self, rows: Ints, totals: UserTotals) -> None:
+        """Close the accounts of users who leave. Their rows are worked out later, many at once."""
+        self._closed.append(self._account(rows, totals))
+
+    def record_departed(self) -> None:
+        """Emit the rows of `users` for all who have left since the last call."""
+        if self._closed:
+            closed, self._closed = self._closed, []
+            account = _Account(*map(np.concatenate, zip(*closed, strict=True)))
+            self._system.output.emit("users", **self._columns(account, departed=True))
+
+    def present(self) -> dict[str, Any]:
+        """The rows of `users` for those who are still there, as of now."""
+        rows = self._system.rows
+        account = self._account(rows, self._system.scheduling.totals(rows))
+        return self._columns(account, departed=False)
 
     def cells(self) -> dict[str, Any]:
         """The rows of `cell_totals`, as of now."""
@@ -99,3 +107,34 @@ class Accounts:
     def restore(self, state: State) -> None:
         self._arrival, self._warm = state["arrival"], state["warm"]
         self._windowed, self._warm_cells = state["windowed"], state["warm_cells"]
+
+    def _account(self, rows: Ints, totals: UserTotals) -> _Account:
+        population = self._system.population
+        return _Account(
+            population.user_id[rows],
+            np.array(population.labels(rows), object),
+            self._arrival[rows],
+            np.full(len(rows), self._system.pending.now),
+            np.array(totals).T,
+            self._warm.take(rows, axis=0),
+        )
+
+    def _columns(self, account: _Account, departed: bool) -> dict[str, Any]:
+        totals, start = UserTotals(*account.totals.T), np.maximum(account.arrival, self._warmup)
+        measured = UserTotals(*(account.end > self._warmup) * (account.totals - account.warm).T)
+        return {
+            "user_id": account.user_id,
+            "label": account.label.tolist(),
+            "arrival_s": account.arrival,
+            "departure_s": account.end,
+            "departed": departed,
+            "bits": totals.bits,
+            "measured_s": np.maximum(account.end - start, 0),
+            "measured_bits": measured.bits,
+            "lost_bits": totals.lost_bits,
+            "detached_s": measured.detached_ttis,
+            "backlogged_s": measured.backlogged_ttis,
+            "measured_lost_bits": measured.lost_bits,
+            "measured_blocks": measured.blocks,
+            "measured_first_errors": measured.first_errors,
+        }

@@ -151,9 +151,9 @@ class Association:
                 self._ask_for_placement(tti)
         if decision.rate_bps is not None:
             self.predicted_bps[rows] = decision.rate_bps
-        if changed.any():
-            cell, self._overruled[rows[changed]] = decision.cell[changed], self._epochs
-            self._request(tti, rows[changed], cell, np.ones(cell.shape))
+        if len(rows := rows[changed]):
+            cell, self._overruled[rows] = decision.cell[changed], self._epochs
+            self._request(tti, rows, cell, np.ones(cell.shape))
 
     def _overrule_sleep(self, asleep: Bools, given: Ints) -> None:
         """Spare, in the delayed decisions, the cells that are woken or given users now."""
@@ -176,14 +176,10 @@ class Association:
 
     def _apply(self, tti: int, held: dict[str, Any]) -> None:
         system = self._system
-        _, here, stayed = np.intersect1d(
-            system.population.user_id[system.rows],
-            held["user_id"],
-            assume_unique=True,
-            return_indices=True,
-        )
-        current = self._overruled[system.rows[here]] < held["number"]
-        rows, stayed = system.rows[here[current]], stayed[current]
+        # Both lists of ids rise, and newcomers have higher ones than any that the epoch saw.
+        stayed = held["user_id"].searchsorted(system.population.user_id[system.rows])
+        current = (stayed < len(held["user_id"])) & (self._overruled[system.rows] < held["number"])
+        rows, stayed = system.rows[current], stayed[current]
         cell, share = held["cell"][stayed], held["share"]
         if held["load_limit"] is not None:
             system.cells.limit_load(held["load_limit"])

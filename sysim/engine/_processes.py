@@ -60,6 +60,7 @@ class Engine:
             self._started = True
             self._start()
         self.clock.env.run(until=tti)
+        self.accounts.record_departed()
 
     def close(self) -> None:
         """Record what is still open at the end of the run."""
@@ -67,14 +68,15 @@ class Engine:
         self._sample(tti)
         self.association.close()
         self.output.notify()
-        self._see_off(tti, rows, departed=False)
+        if len(rows):
+            self.system.release(tti, rows, "unfinished")
+            self.output.emit("users", **self.accounts.present())
         self.output.emit("cell_totals", **self.accounts.cells())
         self.output.notify()
 
     def open_accounts(self) -> dict[str, dict[str, Any]]:
         """The totals that only the end of the run makes final, as they stand now, by table."""
-        users = self.accounts.users(self.system.rows, departed=False)
-        in_seconds = self.output.in_seconds
+        users, in_seconds = self.accounts.present(), self.output.in_seconds
         return {"users": in_seconds(users), "cell_totals": in_seconds(self.accounts.cells())}
 
     def subscribe(self, topic: str, callback: Subscriber) -> None:
@@ -82,6 +84,7 @@ class Engine:
             # Transfers end inside a batch of TTIs, and subscribers hear of them between actions.
             # An action after each TTI tells them at once, whatever else goes on.
             self.clock.every(1, Order.RECORDING, lambda _: None)
+        self.accounts.record_departed()  # those left before the subscription
         self.output.subscribers[topic].append(callback)
 
     def switch_cells(self, cells: Ints, on: bool) -> None:
@@ -157,10 +160,9 @@ class Engine:
         tti = population.next_event_tti() if self.clock.now else 0
         while tti is not None:
             yield self.clock.at(tti, Order.POPULATION)
-            self.system.scheduling.give_up_blocks(leaving := population.leaving(tti))
-            self.sampler.see_off(tti, leaving)
-            self._see_off(tti, leaving, departed=True)
-            population.depart(tti)
+            if len(leaving := population.leaving(tti)):
+                self._see_off(tti, leaving)
+                population.depart(tti)
             if len(rows := self.system.arrive(tti)):
                 self.association.add(rows)
                 self.sampler.add(tti, rows)
@@ -182,10 +184,14 @@ class Engine:
         self.system.scheduling.give_up_blocks(self.system.population.leaving(tti))
         self.sampler.sample(tti)
 
-    def _see_off(self, tti: int, rows: Ints, departed: bool) -> None:
-        if len(rows):
-            self.system.release(tti, rows, "departed" if departed else "unfinished")
-            self.output.emit("users", **self.accounts.users(rows, departed))
+    def _see_off(self, tti: int, rows: Ints) -> None:
+        self.system.scheduling.give_up_blocks(rows)
+        totals = self.system.scheduling.totals(rows)
+        self.sampler.see_off(tti, rows, totals)
+        self.accounts.see_off(rows, totals)
+        self.system.release(tti, rows, "departed")
+        if self.output.subscribers["users"]:
+            self.accounts.record_departed()
 
     def _epoch(self, tti: int) -> None:
         self.association.epoch(tti)

@@ -6,7 +6,7 @@ from sysim.core import TIERS, Array, Floats, Ints, State, grown, to_db
 from sysim.engine._association import Association
 from sysim.engine._block_sampler import COLUMNS, BlockSampler
 from sysim.engine._system import System
-from sysim.mac import CONDITIONS, CellTotals
+from sysim.mac import CONDITIONS, CellTotals, UserTotals
 from sysim.radio import FILE_COLUMNS
 
 _LEAST_SINR = 1e-30  # keeps decibels finite when no cell is heard
@@ -36,10 +36,10 @@ class Sampler:
         if self._blocks:
             self._blocks.add(rows, len(self._marks))
 
-    def see_off(self, tti: int, rows: Ints) -> None:
+    def see_off(self, tti: int, rows: Ints, totals: UserTotals) -> None:
         """Take the last part of an interval from users who are about to leave."""
-        if len(rows) and tti > self._sampled:
-            self._leavers.append(self._read_users(tti, rows, departed=True))
+        if tti > self._sampled:
+            self._leavers.append(self._read_users(tti, rows, totals, departed=True))
 
     def open(self) -> None:
         """Record the cells, and where everybody is at time 0."""
@@ -101,12 +101,14 @@ class Sampler:
     def _sample_users(self, tti: int, interval_s: float) -> None:
         parts, self._leavers = self._leavers, []
         if len(rows := self._system.rows):
-            parts.append(self._read_users(tti, rows, departed=False))
+            totals = self._system.scheduling.totals(rows)
+            parts.append(self._read_users(tti, rows, totals, departed=False))
         if parts:
             columns = _joined(parts)
             if self._blocks:
                 of_blocks = {name: columns.pop(name) for name in COLUMNS}
                 self._emit("link_samples", time_s=tti, user_id=columns["user_id"], **of_blocks)
+            columns["sinr_db"] = to_db(np.maximum(columns.pop("sinr"), _LEAST_SINR))
             self._emit("samples", time_s=tti, rate_bps=columns["bits"] / interval_s, **columns)
         if self._system.scenario.output.subbands and len(rows):
             self._sample_subbands(tti, rows)
@@ -126,26 +128,27 @@ class Sampler:
             sinr_db=to_db(sinr[user, phase, subband]),
         )
 
-    def _read_users(self, tti: int, rows: Ints, departed: bool) -> dict[str, Array]:
+    def _read_users(
+        self, tti: int, rows: Ints, totals: UserTotals, departed: bool
+    ) -> dict[str, Array]:
         """The columns of users' samples that do not depend on the interval's end, in TTIs."""
-        system, marks = self._system, self._marks[rows]
+        system, marks = self._system, self._marks.take(rows)
         cell, sinr = system.links.cells(rows)[:, 0], system.links.sinr(rows)
         if (unattached := cell < 0).any():
             sinr[unattached] = system.links.strongest_sinr(rows[unattached], system.cells.on)
-        bits, lost_bits, *_ = system.scheduling.totals(rows)
+        bits, position_m = totals.bits, system.population.position_m(tti, rows)
         self._marks["tti"][rows], self._marks["bits"][rows] = tti, bits
-        x_m, y_m = system.population.position_m(tti, rows).T
         return {
             "user_id": system.population.user_id[rows],
-            "x_m": x_m,
-            "y_m": y_m,
+            "x_m": position_m[:, 0],
+            "y_m": position_m[:, 1],
             "cell": cell,
-            "sinr_db": to_db(np.maximum(sinr, _LEAST_SINR)),
+            "sinr": sinr,
             "predicted_bps": self._association.predicted_bps[rows],
             "bits": bits - marks["bits"],
             "present_s": tti - marks["tti"],
             "departed": np.full(len(rows), departed),
-            **(self._blocks.read(rows, lost_bits) if self._blocks else {}),
+            **(self._blocks.read(rows, totals.lost_bits) if self._blocks else {}),
         }
 
 

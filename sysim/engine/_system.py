@@ -121,7 +121,7 @@ class System:
         if self.traffic:
             steady = scenario.users.arrivals == "poisson" and scenario.mobility.model != "trace"
             self.traffic.add(tti, rows, user_id, came_earlier=steady and tti == 0)
-        x_m, y_m = position_m.T
+        x_m, y_m = position_m[:, 0], position_m[:, 1]
         self.output.emit("arrivals", time_s=tti, user_id=user_id, x_m=x_m, y_m=y_m)
         return rows
 

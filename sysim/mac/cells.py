@@ -68,8 +68,9 @@ class CellState:
         self._tti_s, self._links, self._pending = tti_s, links, pending
         self._power_w = from_db(network.power_dbm.astype(np.float64) - 30)
         self._reduces_power = reduces_power
-        self._condition: Ints = np.full(len(network), ON)
-        self._available = self._on = np.ones(len(network), bool)
+        self._set_condition(np.full(len(network), ON))
+        self.changes = 0
+        """Counts the changes to anything but loads, for those who keep what follows from it."""
         self._kept_asleep, self._has_slept = np.zeros(len(network), bool), False
         self._wake_ttis = np.rint(power_model.wake_s / tti_s).astype(np.int64)
         self._awake_tti = np.zeros(len(network), np.int64)  # when each last woke, or will
@@ -98,17 +99,21 @@ class CellState:
     @property
     def condition(self) -> Ints:
         """`ON`, `ASLEEP`, `WAKING` or `FAILED`. A change replaces this and the arrays below."""
-        return read_only(self._condition)
+        return self._condition
 
     @property
     def available(self) -> Bools:
         """False while a cell has failed. One that sleeps can still be measured, and woken."""
-        return read_only(self._available)
+        return self._available
+
+    @property
+    def all_available(self) -> bool:
+        return self._all_available
 
     @property
     def on(self) -> Bools:
         """Whether each cell serves and radiates."""
-        return read_only(self._on)
+        return self._on
 
     @property
     def kept_asleep(self) -> Bools:
@@ -246,6 +251,7 @@ class CellState:
             return False
         freed = np.flatnonzero(self._kept_asleep & ~asleep)
         self._kept_asleep, self._has_slept = asleep, True
+        self.changes += 1
         self.wake(freed)
         self._announce()
         return len(freed) > 0
@@ -302,7 +308,8 @@ class CellState:
         for name in _STATE:
             setattr(self, name, state[name])
         self.records = self.records.astype(CELL)
-        self._available, self._on = self._condition != FAILED, self._condition == ON
+        self._set_condition(self._condition)
+        self.changes += 1
         if state["subbands"]:
             self._keep_subbands().restore(state["subbands"])
             self._interfere(self.load)
@@ -318,9 +325,9 @@ class CellState:
     def _enter(self, cells: Ints, condition: int | Ints) -> None:
         """Change these cells' condition, and record it."""
         self._book()
-        before, self._condition = self._condition, self._condition.copy()
-        self._condition[cells] = condition
-        self._available, self._on = self._condition != FAILED, self._condition == ON
+        before, after = self._condition, self._condition.copy()
+        after[cells] = condition
+        self._set_condition(after)
         self._publish()
         self.records["last_used"] *= self._on
         self._interfere(self.load if self._reduces_power else np.ones(len(self)))
@@ -328,6 +335,11 @@ class CellState:
             state = CONDITIONS[self._condition[changed]]
             self._emit("cell_states", time_s=self._pending.now, cell=changed, state=state)
         self._announce()
+
+    def _set_condition(self, condition: Ints) -> None:
+        self._condition, self._on = read_only(condition), read_only(condition == ON)
+        self._available = read_only(condition != FAILED)
+        self._all_available = bool(self._available.all())
 
     def _announce(self) -> None:
         for listener in self.on_change:
@@ -341,6 +353,7 @@ class CellState:
             self._subbands.book()
 
     def _publish(self) -> None:
+        self.changes += 1
         self.records["limit"] = self._load_limit * self._on
         self.records["backhaul"] = self._backhaul_bps * self._tti_s
         if self._subbands:

@@ -25,8 +25,6 @@ WAITING, CONNECTED, PREPARING, EXECUTING, RECOVERING = range(5)
 _USER = np.dtype(
     [
         ("user_id", np.int64),
-        ("phase", np.int64),
-        ("due", np.int64),  # when a timed phase ends
         ("decided", np.int64),
         ("wake_wait", np.int64),  # what the target's waking adds to the preparation
         ("source", np.int64),
@@ -60,17 +58,21 @@ class Handovers:
         self._ping_pong = round(settings.ping_pong_s / tti_s)
         self.monitor = LinkMonitor(settings, tti_s) if settings.link_failure else None
         self._users = np.zeros(0, _USER)
+        # These two are searched over all users, so they are kept compact.
+        self._phase = np.zeros(0, np.int8)
+        self._due = np.zeros(0, np.int64)  # when a timed phase ends
         self.on_change: list[Callable[[int], None]] = []
         """Called with the TTI when a cell may have gained or lost a user."""
 
     def resize(self, capacity: int) -> None:
         self._users = grown(self._users, capacity)
+        self._phase, self._due = grown(self._phase, capacity), grown(self._due, capacity)
         if self.monitor:
             self.monitor.resize(capacity)
 
     def add(self, rows: Ints, user_id: Ints) -> None:
         self._users["user_id"][rows] = user_id
-        self._users["phase"][rows] = WAITING
+        self._phase[rows] = WAITING
 
     def remove(self, tti: int, rows: Ints, outcome: str) -> None:
         """Let users go; handovers under way end with `outcome`."""
@@ -85,8 +87,7 @@ class Handovers:
     def destination(self, rows: Ints) -> Ints:
         """(rows, flows): each user's cells once its handover, if any, is through."""
         cell = self._links.cells(rows)
-        preparing = np.flatnonzero(self._users["phase"][rows] == PREPARING)
-        if len(preparing):
+        if self._prepares and (preparing := self._phase[rows] == PREPARING).any():
             cell[preparing] = self._users["wanted"][rows[preparing], : cell.shape[1]]
         return cell
 
@@ -101,14 +102,15 @@ class Handovers:
         Users who are being handed over or are recovering are left to finish. So are those whose
         first cell is kept asleep. But a handover that is waiting for its target to wake gives way.
         """
-        open_to = (cell[:, 0] >= 0) & ~self._cells.kept_asleep[cell[:, 0]]
+        first = cell[:, 0]
+        open_to = first >= 0
         if self._cells.has_slept:
-            users = self._users[rows]
-            target = users["wanted"][:, 0]
-            waits = (users["phase"] == PREPARING) & (self._cells.condition[target] == WAKING)
-            self._cancel(tti, rows[waits & open_to & (cell[:, 0] != target)])
-        phase = np.where(open_to, self._users["phase"][rows], -1)
-        joining = (phase == WAITING) & self._cells.available[cell[:, 0]]
+            open_to &= ~self._cells.kept_asleep[first]
+            target = self._users["wanted"][rows, 0]
+            waits = (self._phase[rows] == PREPARING) & (self._cells.condition[target] == WAKING)
+            self._cancel(tti, rows[waits & open_to & (first != target)])
+        phase = np.where(open_to, self._phase[rows], -1)
+        joining = (phase == WAITING) & self._cells.available[first]
         if joining.any():
             for start, these in self._wake_cells(tti, cell, joining):
                 self._assign(rows[these], cell[these], weight[these], start)
@@ -118,7 +120,7 @@ class Handovers:
             return 0
 
         now = self._links.cells(rows)
-        moving = connected & (cell[:, 0] != now[:, 0])
+        moving = connected & (first != now[:, 0])
         adjusting = connected & ~moving
         if cell.shape == now.shape:
             adjusting &= ((cell != now) | (weight != self._links.weights(rows))).any(axis=1)
@@ -152,10 +154,10 @@ class Handovers:
 
     def expire(self, tti: int, rows: Ints) -> bool:
         """End the timed phases that are due, and say whether anyone now needs a cell."""
-        due = rows[self._users["due"][rows] == tti]
+        due = rows[self._due[rows] == tti]
         preparing, executing = self._in(due, PREPARING), self._in(due, EXECUTING)
         recovered = self._in(due, RECOVERING)
-        self._users["phase"][recovered] = WAITING
+        self._phase[recovered] = WAITING
         self._complete(tti, executing)
         self._command(tti, preparing)
         return len(recovered) > 0
@@ -175,15 +177,22 @@ class Handovers:
     def timers(self, rows: Ints) -> list[int]:
         """The TTIs at which `expire` has work to do."""
         timed = self._in(rows, PREPARING, EXECUTING, RECOVERING)
-        return np.unique(self._users["due"][timed]).tolist()
+        return np.unique(self._due[timed]).tolist()
 
     def state(self) -> State:
-        return {"users": self._users, "monitor": self.monitor.state() if self.monitor else None}
+        monitor = self.monitor.state() if self.monitor else None
+        return {"users": self._users, "phase": self._phase, "due": self._due, "monitor": monitor}
 
     def restore(self, state: State) -> None:
         self._users = state["users"].astype(_USER)
+        self._phase, self._due = state["phase"], state["due"]
         if self.monitor:
             self.monitor.restore(state["monitor"])
+
+    @property
+    def _prepares(self) -> bool:
+        """Whether a handover can take any time to prepare."""
+        return self._preparation > 0 or self._cells.has_slept
 
     def _leave_failed_cells(self, tti: int) -> None:
         """A user whose first cell has failed loses all its links; any other, only that link."""
@@ -222,7 +231,7 @@ class Handovers:
     def _cancel(self, tti: int, rows: Ints) -> None:
         if len(rows):
             self._record(tti, rows, "cancelled")
-            self._users["phase"][rows] = CONNECTED
+            self._phase[rows] = CONNECTED
             self._announce(tti)
 
     def _command(self, tti: int, rows: Ints) -> None:
@@ -233,7 +242,7 @@ class Handovers:
             rows = rows[~failing]
         if not len(rows):
             return
-        users, end = self._users[rows], tti + self._interruption
+        users, end = self._users.take(rows), tti + self._interruption
         flows = users["flows"].max()
         self._assign(rows, users["wanted"][:, :flows], users["weight"][:, :flows], end)
         self._announce(tti)
@@ -245,7 +254,7 @@ class Handovers:
     def _complete(self, tti: int, rows: Ints) -> None:
         if not len(rows):
             return
-        users = self._users[rows]
+        users = self._users.take(rows)
         target = users["wanted"][:, 0]
         lost = ~self._cells.available[target]
         if self.monitor:
@@ -270,12 +279,8 @@ class Handovers:
             self._announce(tti)
 
     def _connect(self, rows: Ints, previous: Any, tti: int) -> None:
-        users = self._users
-        users["phase"][rows], users["previous"][rows], users["entered"][rows] = (
-            CONNECTED,
-            previous,
-            tti,
-        )
+        self._phase[rows] = CONNECTED
+        self._users["previous"][rows], self._users["entered"][rows] = previous, tti
         self.restart_monitoring(rows)
         self._announce(tti)
 
@@ -284,7 +289,7 @@ class Handovers:
             listener(tti)
 
     def _enter(self, rows: Ints, phase: int, due: int) -> None:
-        self._users["phase"][rows], self._users["due"][rows] = phase, due
+        self._phase[rows], self._due[rows] = phase, due
         self._wake(due)
 
     def _assign(self, rows: Ints, cell: Ints, weight: Floats, start: int) -> None:
@@ -305,7 +310,7 @@ class Handovers:
 
     def _record(self, tti: int, rows: Ints, outcome: str) -> None:
         if len(rows):
-            users = self._users[rows]
+            users = self._users.take(rows)
             self._emit(
                 "handovers",
                 time_s=users["decided"],
@@ -318,7 +323,7 @@ class Handovers:
             )
 
     def _in(self, rows: Ints, first: int, *others: int) -> Ints:
-        phase = self._users["phase"][rows]
+        phase = self._phase[rows]
         found = phase == first
         for other in others:
             found |= phase == other

@@ -120,11 +120,13 @@ class Measurements:
     def latest(self, rows: Ints) -> tuple[Ints, Floats]:
         """Each user's neighbours, strongest first, and their linear power over noise."""
         if self.perfect:
-            cells, power = self._channel.neighbours[rows], self._channel.snr[rows]
+            channel = self._channel
+            cells, power = channel.neighbours.take(rows, axis=0), channel.snr.take(rows, axis=0)
             self._mark_no_signal(rows, power, 0)
         else:
             cells, power = self._known[rows], np.exp(self._filtered[rows])
-        _sort_rows(cells, power, self._cells.available)
+        if not (self.perfect and self._cells.all_available):  # the channel's rows come sorted
+            _sort_rows(cells, power, self._cells.available)
         return cells, power
 
     def _mark_no_signal(self, rows: Ints, values: Floats, mark: float) -> None:

@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from sysim.core import Ints
+from sysim.core import Ints, kernel
 
 
 class Runner(Protocol):
@@ -67,9 +67,19 @@ class PendingTtis:
             since = self._since.copy()
             self._oldest = self._since[:] = self.now
         else:
-            cells = cells[(cells >= 0) & (self._since[cells] < self.now)]
-            if not len(cells):
+            since = np.empty_like(self._since)
+            if not _claim(cells.astype(np.int64, copy=False).ravel(), self.now, self._since, since):
                 return
-            since = np.full_like(self._since, self.now)
-            since[cells], self._since[cells] = self._since[cells], self.now
         self.runner.run(since, self.now)
+
+
+@kernel(allocates=False)
+def _claim(cells: Ints, now: int, since: Ints, claimed: Ints) -> bool:
+    """Move these cells' pending TTIs from `since` to `claimed`, and say whether they had any."""
+    lagging = False
+    for cell in range(len(since)):
+        claimed[cell] = now
+    for cell in cells:
+        if cell >= 0 and since[cell] < now:
+            claimed[cell], since[cell], lagging = since[cell], now, True
+    return lagging

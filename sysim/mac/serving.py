@@ -7,16 +7,12 @@ import numpy as np
 from sysim.core import Bools, Floats, Ints, State, grown, read_only, totals
 from sysim.mac.pending import PendingTtis
 from sysim.mac.records import LINK
+from sysim.mac.relinking import DETACHED, count_detached, end_links, give_links, sum_averages
 from sysim.mac.subbands import SubbandSinr
 from sysim.mac.tti.interference import update_slow_sinr
 from sysim.mac.tti.masks import Masks
 from sysim.radio import Channel, Fading
 from sysim.users import Population
-
-_NEVER = np.iinfo(np.int64).max
-
-# A user's TTIs without a link that can carry data, counted up to the TTI `counted`.
-_DETACHED = np.dtype([("ttis", np.int64), ("counted", np.int64)])
 
 
 class ServingLinks:
@@ -33,7 +29,8 @@ class ServingLinks:
         self._population, self._pending = population, pending
         self._carrier = channel.network.carrier.astype(np.int64)
         self._on_carrier = np.arange(channel.carriers)[:, None] == self._carrier
-        self._detached = np.zeros(0, _DETACHED)
+        self._detached = np.zeros(0, DETACHED)
+        self._far_snr = np.zeros((0, channel.carriers))
         self._per_cell = np.zeros(len(self._carrier), np.int64)
         self.on_change: list[Callable[[Ints], None]] = []
         """Called with the users whose links have just been given or ended."""
@@ -89,6 +86,10 @@ class ServingLinks:
             return self.sinr(rows)
         return self._subbands.sinr(rows).max(axis=(1, 2)).astype(np.float64)
 
+    def far_snr(self, rows: Ints) -> Floats:
+        """(rows, carriers): interference from unlisted cells."""
+        return self._far_snr.take(rows, axis=0)
+
     def subband_far_snr(self, rows: Ints) -> Floats | None:
         """(rows, carriers, subbands): interference from unlisted cells. None without masks."""
         return self._subbands.far_snr(rows) if self._subbands else None
@@ -101,19 +102,21 @@ class ServingLinks:
         carrier = self._carrier[cells[user, strongest]]
         heard = snr * self._load_by_carrier[carrier[:, None], cells]
         heard[user, strongest] = 0
-        far = self.channel.far_snr(rows, self._load)[user, carrier]
+        far = self._far_snr[rows, carrier]
         return snr[user, strongest] / (1 + far + heard.sum(axis=1))
 
     def average_bits(self, rows: Ints) -> Floats:
         """Each user's moving average of bits per TTI, over all its links."""
-        self._pending.catch_up(cells := self.cells(rows))
-        return (np.maximum(self.records["average"][rows], 0) * (cells >= 0)).sum(axis=1)
+        self._pending.catch_up(self.cells(rows))
+        average = np.zeros(len(rows))
+        sum_averages(rows, self.records, average)
+        return average
 
     def detached_ttis(self, rows: Ints) -> Ints:
         """How long each user has had no link that could carry data, since it arrived."""
-        start = np.where(self.cells(rows) >= 0, self.records["start"][rows], _NEVER).min(axis=1)
-        own = self._detached[rows]
-        return own["ttis"] + np.maximum(np.minimum(start, self._pending.now) - own["counted"], 0)
+        ttis = np.empty(len(rows), np.int64)
+        count_detached(rows, self.records, self._detached, self._pending.now, ttis)
+        return ttis
 
     def resize(self, capacity: int) -> None:
         before = len(self.records)
@@ -122,11 +125,14 @@ class ServingLinks:
             grown(self._detached, capacity),
         )
         self.records["cell"][before:] = -1
+        self._far_snr = grown(self._far_snr, capacity)
 
     def add(self, rows: Ints) -> None:
         """Take in users who have just arrived, and have no link yet."""
         self._detached[rows] = (0, self._pending.now)
-        if self._subbands:  # for the far field, which a policy sees before it gives a link
+        # A policy sees the far field before it gives a link.
+        self._far_snr[rows] = self.channel.far_snr(rows, self._load)
+        if self._subbands:
             self._subbands.update(rows, self.records)
 
     def assign(self, rows: Ints, cell: Ints, weight: Floats, start: int) -> None:
@@ -135,22 +141,15 @@ class ServingLinks:
         A link that a user already has runs on, with its average, in whichever column it lands.
         """
         self._widen(cell.shape[1])
-        self._settle(rows, np.hstack([self.cells(rows), cell]))
+        cell, weight = cell.astype(np.int64, order="C"), weight.astype(np.float64, order="C")
+        self._pending.catch_up(np.concatenate([self.cells(rows), cell], axis=1))
         self._pending.break_at(start)
-        old = self.records[rows]
-        new = np.zeros(old.shape, LINK)
-        new["cell"], new["start"], new["average"] = -1, start, -1
-        given, user_id = new[:, : cell.shape[1]], self._population.user_id[rows]
-        given["cell"] = cell
-        given["fading_start"] = self._fading.start(user_id[:, None], np.maximum(cell, 0))
-        user, flow, was = np.nonzero(new["cell"][:, :, None] == old["cell"][:, None, :])
-        new[user, flow] = old[user, was]
-        given["weight"] = weight
-        self._count(old["cell"], -1)
-        self._count(cell, +1)
-        self.records[rows] = new
+        fading_start = self._fading.start(self._population.user_id[rows, None], np.maximum(cell, 0))
+        links, old = self.records, self.records.take(rows, axis=0)
+        end_links(rows, links, self._detached, self._pending.now, self._per_cell)
+        give_links(rows, cell, weight, fading_start, start, old, links, self._per_cell)
         self._announce(rows)
-        self._update_sinr(rows)
+        self._update_sinr(rows, self.far_snr(rows))
 
     def raise_to_equal_share(self, rows: Ints) -> None:
         """Raise the weights of these users' links to the mean of the other links of their cells."""
@@ -166,22 +165,21 @@ class ServingLinks:
 
     def drop(self, rows: Ints) -> None:
         """End all links of these users."""
-        self._settle(rows, cells := self.cells(rows))
-        self._count(cells, -1)
-        self.records["cell"][rows] = -1
+        self._pending.catch_up(self.cells(rows))
+        end_links(rows, self.records, self._detached, self._pending.now, self._per_cell)
         self._announce(rows)
 
     def move(self, time_s: float, position_m: Floats) -> None:
         """Take the present places of all users, and refresh the gains of those that are due."""
         self._pending.catch_up()
-        self._update_sinr(self.channel.move(self._pending.now, time_s, self.rows, position_m))
+        self._follow_channel(self.channel.move(self._pending.now, time_s, self.rows, position_m))
 
     def meet_interference(self, load: Floats) -> None:
         """Let each cell interfere at this share of its full power, and as its masks now say."""
         if self._subbands.outdated() if self._subbands else (load != self._load).any():
             self._pending.catch_up()
             self._set_load(load)
-            self._update_sinr(self.rows)
+            self._follow_channel(self.rows)
 
     def use_subbands(self, subbands: SubbandSinr) -> None:
         """From the next `meet_interference` on, keep an SINR for each subband."""
@@ -199,16 +197,12 @@ class ServingLinks:
 
     def restore(self, state: State) -> None:
         self.records, self._per_cell = state["records"].astype(LINK), state["per_cell"]
-        self._detached = state["detached"].astype(_DETACHED)
+        self._detached = state["detached"].astype(DETACHED)
         self._set_load(state["load"])
+        self._far_snr = np.zeros((len(self.records), self.channel.carriers))
+        self._far_snr[self.rows] = self.channel.far_snr(self.rows, self._load)
         for start in np.unique(self.records["start"][self.records["cell"] >= 0]).tolist():
             self._pending.break_at(start)
-
-    def _settle(self, rows: Ints, cells: Ints) -> None:
-        """Bring everything up to now that a change to these users' links would falsify."""
-        self._pending.catch_up(cells)
-        self._detached["ttis"][rows] = self.detached_ttis(rows)
-        self._detached["counted"][rows] = self._pending.now
 
     def _announce(self, rows: Ints) -> None:
         for listener in self.on_change:
@@ -220,11 +214,14 @@ class ServingLinks:
         self._load = read_only(load)
         self._load_by_carrier = (self._on_carrier * load).astype(np.float32)
 
-    def _update_sinr(self, rows: Ints) -> None:
-        if not len(rows):
-            return
-        channel, records = self.channel, self.records
-        far, load = channel.far_snr(rows, self._load), self._load_by_carrier
+    def _follow_channel(self, rows: Ints) -> None:
+        """These users' gains have changed, or the loads that they meet."""
+        if len(rows):
+            self._far_snr[rows] = far = self.channel.far_snr(rows, self._load)
+            self._update_sinr(rows, far)
+
+    def _update_sinr(self, rows: Ints, far: Floats) -> None:
+        channel, records, load = self.channel, self.records, self._load_by_carrier
         if update_slow_sinr(
             rows, records, channel.neighbours, channel.snr, far, load, self._carrier
         ):
@@ -234,9 +231,6 @@ class ServingLinks:
             records["sinr"][at] = signal / (records["background"][at] + records["near"][at])
         if self._subbands:
             self._subbands.update(rows, records)
-
-    def _count(self, cell: Ints, change: int) -> None:
-        np.add.at(self._per_cell, cell[cell >= 0], change)
 
     def _widen(self, flows: int) -> None:
         if flows > self.flows:

@@ -7,4 +7,4 @@ from ._loading import (
     make_policy as make_policy,
     policy_name as policy_name,
 )
-from ._observation import Cells as Cells, Observation as Observation
+from ._observation import Cells as Cells, Observation as Observation, revised as revised

@@ -1,5 +1,6 @@
 """Checking what a policy returned, before anything acts on it."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -87,7 +88,8 @@ def _cells(value: Any, obs: Observation) -> Ints:
     users, cells = len(obs), len(obs.cells)
     if value is None:
         raise _Unusable("it returned None, not a cell for each user. Is a `return` missing?")
-    cell = _numbers(value, "cell")
+    whole = type(value) is np.ndarray and value.dtype.kind == "i"
+    cell = value if whole else _numbers(value, "cell")
     if cell.ndim not in (1, 2) or len(cell) != users:
         raise _Unusable(f"cell has shape {cell.shape}, but there are {users} users.")
     if cell.ndim == 1:
@@ -96,7 +98,9 @@ def _cells(value: Any, obs: Observation) -> Ints:
         raise _Unusable(
             f"cell has shape {cell.shape}: give one cell for each user, or at most {MAX_FLOWS}."
         )
-    unknown = (cell < -1) | (cell >= cells) | (cell != np.floor(cell))
+    unknown = (cell < -1) | (cell >= cells)
+    if not whole:
+        unknown |= cell != np.floor(cell)
     if unknown.any():
         row, flow = np.argwhere(unknown)[0]
         raise _Unusable(
@@ -111,7 +115,7 @@ def _cells(value: Any, obs: Observation) -> Ints:
         headless = (cell[:, 0] < 0) & (ordered[:, -1] >= 0)
         if headless.any():
             raise _Unusable(f"the cells of user {obs.user_id[headless.argmax()]} start with -1.")
-    return np.ascontiguousarray(cell, dtype=np.int32)
+    return cell.astype(np.int32, order="C")
 
 
 def _numbers(
@@ -130,9 +134,12 @@ def _numbers(
     array = raw.astype(np.float64)
     if shape is not None and array.shape != shape:
         raise _Unusable(f"{name} has shape {array.shape}, but should have {shape}.")
-    if not np.isfinite(array).all():
+    if not array.size:
+        return array
+    least, most = float(array.min()), float(array.max())  # NaN, if there is one
+    if not (math.isfinite(least) and math.isfinite(most)):
         raise _Unusable(f"{name} holds NaN or infinity.")
-    if shape is not None and ((array < low) | (array > high)).any():
+    if least < low or most > high:
         wrong = array[(array < low) | (array > high)][0]
         raise _Unusable(f"{name} holds {wrong:g}, outside {low:g} to {high:.3g}.")
     return array

@@ -4,15 +4,17 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sysim.core import Array, Bools, Floats, Ints, read_only, to_db
+from sysim.core import Array, Bools, Floats, Ints, read_only
 
 _DERIVED: Any = None
 """The default of a field that, if it is left out, follows from the others."""
+_View = TypeVar("_View", "Cells", "Observation")
+_DB_PER_NEPER = 10 / math.log(10)
 _OF_SLEEP = "asleep", "waking", "kept_asleep"
 _OF_CONSUMPTION = "idle_w", "sending_w", "load_w", "sleep_w", "wake_j", "wake_s"
 
@@ -21,6 +23,19 @@ def _freeze(instance: object) -> None:
     for name, value in vars(instance).items():
         if isinstance(value, np.ndarray):
             vars(instance)[name] = read_only(value)
+
+
+def revised(view: _View, arrays: dict[str, Array], **others: object) -> _View:
+    """A copy with these fields replaced, at a fraction of the cost of `dataclasses.replace`.
+
+    It is for the engine, which observes at every arrival. The arrays are made read-only in place.
+    Nothing is derived anew, and the cached properties of `view` are kept.
+    """
+    for array in arrays.values():
+        array.setflags(write=False)
+    copy = object.__new__(type(view))
+    object.__setattr__(copy, "__dict__", vars(view) | arrays | others)
+    return copy
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -182,15 +197,21 @@ class Observation:
     def rx_power_dbm(self) -> Floats:
         """(users, neighbours): received power at full load."""
         noise_dbm = self.cells.noise_dbm.astype(self.snr.dtype)
-        return read_only(to_db(self.snr) + noise_dbm[self.neighbours])
+        with np.errstate(divide="ignore"):  # NumPy vectorises log on more processors than log10
+            snr_db = np.log(self.snr) * _DB_PER_NEPER
+        alike = (noise_dbm == noise_dbm[0]).all()
+        return read_only(snr_db + (noise_dbm[0] if alike else noise_dbm.take(self.neighbours)))
 
     @cached_property
     def sinr(self) -> Floats:
         """(users, neighbours): the linear SINR each neighbour would give at the present loads."""
-        radiated = self.snr * self.cells.load[self.neighbours].astype(np.float64)
-        carrier = self.cells.carrier[self.neighbours]
-        heard = [(radiated * (carrier == c)).sum(axis=1) for c in range(self.far_snr.shape[1])]
-        total = np.take_along_axis(self.far_snr + np.transpose(heard), carrier, axis=1)
+        radiated = self.snr * self.cells.load.take(self.neighbours).astype(np.float64, copy=False)
+        if (carriers := self.far_snr.shape[1]) == 1:
+            total = self.far_snr + radiated.sum(axis=1, keepdims=True)
+        else:
+            carrier = self.cells.carrier[self.neighbours]
+            heard = [(radiated * (carrier == c)).sum(axis=1) for c in range(carriers)]
+            total = np.take_along_axis(self.far_snr + np.transpose(heard), carrier, axis=1)
         return read_only(self.snr / (1 + np.maximum(total - radiated, 0)))
 
     @cached_property
