@@ -6,9 +6,11 @@ Most calls concern one user, for whom NumPy would take far longer to start than 
 import numpy as np
 
 from sysim.core import Array, Floats, Ints, inner, kernel
+from sysim.mac.records import LINK
 
 DETACHED = np.dtype([("ttis", np.int64), ("counted", np.int64)])
 """A user's TTIs without a link that can carry data, counted up to the TTI `counted`."""
+_NEW = np.zeros(1, LINK)
 
 
 @kernel(allocates=False)
@@ -54,8 +56,7 @@ def give_links(
     """
     for user, row in enumerate(rows):
         for flow in range(cell.shape[1]):
-            if cell[user, flow] < 0:
-                continue
+            links[row, flow] = _NEW[0]
             link = links[row, flow]
             link.cell, link.start, link.average = cell[user, flow], start, -1.0
             link.fading_start = fading_start[user, flow]
@@ -63,7 +64,8 @@ def give_links(
                 if old[user, was].cell == link.cell:
                     links[row, flow] = old[user, was]
             link.weight = weight[user, flow]
-            per_cell[link.cell] += 1
+            if link.cell >= 0:
+                per_cell[link.cell] += 1
 
 
 @kernel(allocates=False)
