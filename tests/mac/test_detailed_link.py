@@ -135,11 +135,12 @@ def test_without_fading_and_bursts_instant_interference_is_the_mean(tmp_path, sc
         "layout__rings": 0,
         "fading__model": "none",
         "association__policy": "range-expansion",
+        "scheduler__name": "round-robin",  # rounding would break proportional fair's ties
         "coordination__scheme": scheme,
         "pico__backhaul_bps": backhaul_bps,
     }
     mean, instant = (run(tmp_path, **settings, **more).cell_totals.bits for more in ({}, INSTANT))
-    assert instant.to_numpy() == approx(mean.to_numpy(), rel=2e-3)  # ties fall otherwise
+    assert instant.to_numpy() == approx(mean.to_numpy(), rel=1e-5)  # float32
 
 
 def test_a_stale_report_loses_the_subbands_that_have_become_worse(tmp_path):
