@@ -11,6 +11,7 @@ from sysim.cli._common import (
     JsonOption,
     ScenarioArgument,
     SetOption,
+    importing,
     print_json,
     print_pairs,
     say,
@@ -36,11 +37,12 @@ def check(
     as_json: JsonOption = False,
 ) -> None:
     """Validate a scenario with its files and plugins, and estimate memory and output size."""
-    from sysim.scenario import load_scenario
+    with importing():
+        from sysim.scenario import load_scenario
 
-    loaded = load_scenario(scenario, overrides or ())
+        loaded = load_scenario(scenario, overrides or ())
 
-    from sysim.engine import Assembly, Parts, in_units
+        from sysim.engine import Assembly, Parts, in_units
 
     if out and not plot:
         raise InputError(f"{out} is one argument too many. To draw there, write --plot {out}.")

@@ -13,19 +13,19 @@ from sysim.testing import first_difference
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
 
-# Checkpoints follow one another without a pause, so that many kills land in a write.
-SETTINGS = ["duration_s=16", "output.checkpoint_s=0", "mobility.speed_kmh=30"]
+SETTINGS = ["duration_s=16", "mobility.speed_kmh=30"]
 
 
 def start(out, *flags):
-    settings = [word for setting in SETTINGS for word in ("--set", setting)]
+    """Checkpoints follow one another without a pause, so that many kills land in a write."""
+    settings = [word for each in [*SETTINGS, "output.checkpoint_s=0"] for word in ("--set", each)]
     command = [sys.executable, "-m", "sysim", "run", "small", *settings, "--out", out, *flags]
     return subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
 
 
-def wait_for(run, condition):
+def wait_for(run, condition, pause_s=0.02):
     while not condition() and run.poll() is None:
-        time.sleep(0.0005)
+        time.sleep(pause_s)
 
 
 def stored_s(out):
@@ -43,15 +43,17 @@ def whole(tmp_path_factory):
 @pytest.mark.parametrize("kills", [2, pytest.param(50, marks=pytest.mark.slow)])
 def test_after_each_kill_the_result_opens_and_resumes_to_the_same_data(tmp_path, whole, kills):
     rng, made, in_writes = np.random.default_rng(0), 0, 0
-    while made < kills:
-        out, reached_s = tmp_path / f"{made}.h5", 0
+    for attempt in range(5 * kills):  # a run may end first, and a kill may just miss a write
+        if made >= kills and in_writes:
+            break
+        out, reached_s = tmp_path / f"{attempt}.h5", 0
         draft = out.with_suffix(".h5.partial") / "draft"
-        while made < kills:
+        while made < kills or not in_writes:
             with start(out, "--resume") as run:
                 wait_for(run, lambda: stored_s(out) > reached_s)  # noqa: B023
                 time.sleep(rng.uniform(0, 0.1))
                 if made % 2:
-                    wait_for(run, draft.exists)
+                    wait_for(run, draft.exists, pause_s=0.0005)
                 run.kill()
             partial = sysim.load_result(out)
             if partial.complete:
@@ -61,7 +63,7 @@ def test_after_each_kill_the_result_opens_and_resumes_to_the_same_data(tmp_path,
             assert partial.summary["geomean_mbps"] > 0
         resumed = sysim.run("small", out, overrides=SETTINGS, resume=True)
         assert resumed.complete and first_difference(resumed, whole) is None
-    assert in_writes
+    assert made >= kills and in_writes
 
 
 @pytest.mark.parametrize(
