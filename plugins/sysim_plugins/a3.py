@@ -1,6 +1,6 @@
 """Event A3 of TS 36.331: the handover rule that real networks run."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -50,16 +50,9 @@ class A3(sysim.Policy):
 
     def measure(self, obs: sysim.Observation) -> NDArray[np.integer]:
         options, cells = self.options, len(obs.cells)
-        power = self._biased_dbm(obs)
-        own = obs.neighbours == obs.serving[:, None]
-        serving = np.where(own.any(axis=1), power[np.arange(len(obs)), own.argmax(axis=1)], -np.inf)
-        bar = np.where(
-            obs.serving >= 0, serving + options.offset_db + options.hysteresis_db, np.inf
-        )
-        row, column = np.nonzero((power > bar[:, None].astype(power.dtype)) & ~own)
+        row, cell, power = self._beating(obs)
         near = np.arange(len(row)) - np.searchsorted(row, row) < _TIMED
-        row, column = row[near], column[near]
-        cell = obs.neighbours[row, column]
+        row, cell, power = row[near], cell[near], power[near]
 
         keys = (obs.user_id[row].astype(np.int64) * cells + obs.serving[row]) * cells + cell
         _, now, before = np.intersect1d(keys, self.keys, assume_unique=True, return_indices=True)
@@ -68,7 +61,7 @@ class A3(sysim.Policy):
         self.keys, self.since_s = keys, since_s
 
         fired = np.flatnonzero(obs.time_s - since_s >= options.time_to_trigger_s - ROUNDING_S)
-        fired = fired[np.lexsort((-power[row[fired], column[fired]], row[fired]))]
+        fired = fired[np.lexsort((-power[fired], row[fired]))]
         users, strongest = np.unique(row[fired], return_index=True)
         choice = obs.serving.copy()
         choice[users] = cell[fired[strongest]]
@@ -77,6 +70,25 @@ class A3(sysim.Policy):
     def bias_db(self, obs: sysim.Observation) -> NDArray[np.floating]:
         """Shape (cells,): what is added to each cell's power before cells are compared."""
         return np.where(obs.cells.is_pico, self.options.pico_bias_db, self.options.macro_bias_db)
+
+    def _beating(self, obs: sysim.Observation) -> tuple[NDArray[Any], ...]:
+        """The links that beat their user's serving cell by the margin: rows, cells and powers.
+
+        Few do, and this runs many times a second. So it takes no logarithms, and applies the biases
+        only to the links that would beat the serving cell with the largest of them.
+        """
+        margin = 10 ** ((self.options.offset_db + self.options.hysteresis_db) / 10)
+        level_db, width = obs.cells.noise_dbm + self.bias_db(obs), obs.snr.shape[1]
+        scale = 10 ** ((level_db - level_db.max()) / 10)
+        serving = obs.serving.astype(obs.neighbours.dtype)
+        own = np.flatnonzero(obs.neighbours == serving[:, None])
+        bar = np.where(serving >= 0, 0, np.inf)
+        bar[own // width] = margin * obs.snr.take(own) * scale[obs.neighbours.take(own)]
+        link = np.flatnonzero(obs.snr > bar.astype(obs.snr.dtype)[:, None])
+        row, cell = link // width, obs.neighbours.take(link)
+        power = obs.snr.take(link) * scale[cell]
+        beats = (power > bar[row]) & (cell != serving[row])
+        return row[beats], cell[beats], power[beats]
 
     def _biased_dbm(self, obs: sysim.Observation) -> NDArray[np.floating]:
         return obs.rx_power_dbm + self.bias_db(obs).astype(np.float32)[obs.neighbours]
