@@ -8,7 +8,6 @@ newcomers. Such users stand in for those newcomers: they are planned for, so tha
 those of the traffic to come, but they are handed over only to keep their link.
 """
 
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -79,7 +78,7 @@ def associate(
         prices={"interference": solution.prices.interference, "load": solution.prices.load},
         rate_bps=np.minimum(solution.burst_bps, obs.offered_bps + obs.backlog_bits),
     )
-    return decision, asdict(solution.prices)
+    return decision, dict(vars(solution.prices))
 
 
 def place(

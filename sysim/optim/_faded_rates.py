@@ -18,13 +18,15 @@ g and its two slopes are tabulated once, for any rate map, and read by bilinear 
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
 from sysim.core import Floats, from_db, inner
 
 _LOW_DB, _HIGH_DB, _STEP_DB = -80.0, 60.0, 0.5
+_SINRS = from_db(np.arange(_LOW_DB, _HIGH_DB + _STEP_DB, _STEP_DB))
+_ROWS = len(_SINRS)
 _SHARES = 17  # evenly spaced in the square root of the share, as diversity is steepest near 0
 _FADES_DB = np.arange(-35, 12, _STEP_DB)
 _LEAST_TABULATED_SHARE = 1e-3
@@ -48,11 +50,18 @@ def tabulate_rates(
     Returns:
         Shape (SINRs, shares, 3): g / x, the slope of g in x, and the slope of g / x in log s.
     """
-    sinr = from_db(np.arange(_LOW_DB, _HIGH_DB + _STEP_DB, _STEP_DB))
     # A map that gives nothing under a threshold would leave a weak link no slope to climb.
-    rate = np.maximum(efficiency(sinr), 1e-3 * np.minimum(sinr, 1))
-    rate = gaussian_filter1d(rate, max(uncertainty_db / _STEP_DB, 1e-3), mode="nearest")
-    usable = 1 / (1 + (min_sinr / sinr) ** 2)
+    rate = np.maximum(efficiency(_SINRS.copy()), 1e-3 * np.minimum(_SINRS, 1))
+    return _table_of(rate.tobytes(), min_sinr, diversity, uncertainty_db).copy()
+
+
+@lru_cache(maxsize=1)
+def _table_of(
+    rates: bytes, min_sinr: float, diversity: float | None, uncertainty_db: float
+) -> Floats:
+    """The table for these rates at `_SINRS`. Epoch after epoch asks for the same one."""
+    rate = _blurred(np.frombuffer(rates), max(uncertainty_db / _STEP_DB, 1e-3))
+    usable = 1 / (1 + (min_sinr / _SINRS) ** 2)
     share = np.maximum(np.linspace(0, 1, _SHARES) ** 2, _LEAST_TABULATED_SHARE)
 
     def per_share(share: Floats) -> Floats:
@@ -69,14 +78,36 @@ def tabulate_rates(
     return np.ascontiguousarray(np.stack([mean, by_share, by_sinr], -1).clip(min=0), np.float32)
 
 
+def _blurred(values: Floats, deviation: float) -> Floats:
+    """A Gaussian filter, cut off at four deviations. SciPy's would take longer to import."""
+    reach = int(4 * deviation + 0.5)
+    bell = np.exp(-0.5 * (np.arange(-reach, reach + 1) / deviation) ** 2)
+    return np.convolve(np.pad(values, reach, "edge"), bell / bell.sum(), "valid")
+
+
+def at_share(table: Floats, sinr: Floats, share: float) -> tuple[Floats, Floats]:
+    """g in bit/s/Hz and its slope in the log of the SINR, at these SINRs and one share."""
+    column, right = divmod(min(math.sqrt(share) * (_SHARES - 1), _SHARES - 1.001), 1)
+    rows = share * ((1 - right) * table[:, int(column)] + right * table[:, int(column) + 1])
+    at, knots = np.log(sinr), np.log(_SINRS)
+    return np.interp(at, knots, rows[:, 0]), np.interp(at, knots, rows[:, 2])
+
+
+@inner
+def locate(sinr: float) -> tuple[np.uint64, float]:
+    """The table's row below a SINR, and the share of the way from it to the next."""
+    at = np.log(np.float32(sinr)) * _STEPS_PER_NEPER - _LOW_DB / _STEP_DB
+    at = min(max(at, 0.0), _ROWS - 1.001)
+    row = np.int64(at)
+    return np.uint64(row), at - row
+
+
 @inner
 def look_up(table: Floats, sinr: float, share: float) -> tuple[float, float, float]:
     """g(sinr, share) in bit/s/Hz, its slope in the share, and its slope in the log of the SINR."""
-    at = np.log(np.float32(sinr)) * _STEPS_PER_NEPER - _LOW_DB / _STEP_DB
-    at = min(max(at, 0.0), len(table) - 1.001)
+    i, up = locate(sinr)
     across = min(math.sqrt(share) * (_SHARES - 1), _SHARES - 1.001)
-    i, j, one = np.uint64(at), np.uint64(across), np.uint64(1)
-    up, right = at - i, across - j
+    j, one, right = np.uint64(np.int64(across)), np.uint64(1), across - np.int64(across)
     w00, w01, w10, w11 = (1 - up) * (1 - right), (1 - up) * right, up * (1 - right), up * right
     a, b, c, d = table[i, j], table[i, j + one], table[i + one, j], table[i + one, j + one]
     return (

@@ -6,7 +6,9 @@ numerator is a density. `Problem` uses the consistent form, in which a cell at l
 times its full power, spread over its band.
 """
 
+import sys
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -129,7 +131,7 @@ class Problem:
         if not ALPHA_RANGE[0] <= alpha <= ALPHA_RANGE[1]:
             raise InputError(f"alpha = {alpha} must lie from {ALPHA_RANGE[0]} to {ALPHA_RANGE[1]}.")
         links, cells, groups = np.shape(snr), np.size(bandwidth_hz), np.size(group_backhaul_bps)
-        tiny, huge = np.finfo(float).tiny, np.finfo(float).max
+        tiny, huge = sys.float_info.min, sys.float_info.max
 
         def keep(name: str, value: ArrayLike, *form: Any) -> None:
             vars(self)[name] = checked(name, value, *form)
@@ -147,7 +149,7 @@ class Problem:
         keep("load_cost", load_cost, (cells,), float, 0, huge)
         vars(self).update(alpha=float(alpha), efficiency=efficiency, min_sinr=float(min_sinr))
 
-        usable = (self.backhaul_bps > 0) & (np.append(self.group_backhaul_bps, 1)[self.group] > 0)
+        usable = (self.backhaul_bps > 0) & (of_group(self, self.group_backhaul_bps == 0) == 0)
         if candidates is None:
             tiers = checked("is_pico", True if is_pico is None else is_pico, (cells,), bool, 0, 1)
             counts = (0, 3) if is_pico is None else (1, 2)
@@ -194,13 +196,12 @@ class Problem:
     @property
     def candidate_cells(self) -> Ints:
         """(users, M): the candidates as cell ids, padded with -1."""
-        cells = np.take_along_axis(self.neighbours, self.candidates, axis=1)
-        return np.where(self.candidates >= 0, cells, -1)
+        return np.where(self.candidates >= 0, in_columns(self.neighbours, self.candidates), -1)
 
     @property
     def candidate_snr(self) -> Floats:
         """(users, M): the candidates' SNR, padded with 0."""
-        return np.take_along_axis(self.snr, self.candidates, axis=1) * (self.candidates >= 0)
+        return in_columns(self.snr, self.candidates) * (self.candidates >= 0)
 
     def received(self, load: Floats) -> Floats:
         """All that each user receives, noise and its own cell included, over the noise.
@@ -230,9 +231,9 @@ class Problem:
         """
         loads = checked("load", load, (self.cells,), float, 0, 1)
         columns = self.candidates if columns is None else columns
-        cells = np.take_along_axis(self.neighbours, columns, axis=1)
-        signal = np.take_along_axis(self.snr, columns, axis=1) * (columns >= 0)
-        total = np.take_along_axis(self.received(loads), self.carrier[cells], axis=1)
+        cells = in_columns(self.neighbours, columns)
+        signal = in_columns(self.snr, columns) * (columns >= 0)
+        total = in_columns(self.received(loads), self.carrier[cells])
         return signal / np.maximum(total - signal * loads[cells], 1)
 
     def utility(self, rate_bps: Floats) -> float:
@@ -289,6 +290,11 @@ def strongest(
     return columns
 
 
+def in_columns(values: Array, columns: Ints) -> Array:
+    """Each row's values in that row's columns: `np.take_along_axis`, with less overhead."""
+    return values[np.arange(len(values))[:, None], columns]
+
+
 def of_group(problem: Problem, values: Floats) -> Floats:
     """Shape (cells,): the value, from (groups,), of each cell's shared backhaul, or 0 for none."""
     return np.append(values, 0.0)[problem.group] if len(values) else np.zeros(problem.cells)
@@ -301,13 +307,16 @@ def checked(
     given = np.asarray(value)
     if given.size and given.dtype.kind not in ("biuf" if kind is float else "biu"):
         raise InputError(f"{name} must hold {np.dtype(kind).name} values, not {given.dtype}.")
-    if given.size and not (given.min() >= low and given.max() <= high):
+    ends = (given.min(), given.max()) if given.size > 1 else given.ravel().tolist()
+    if not all(low <= float(end) <= high for end in ends):
         wrong = given[~((given >= low) & (given <= high))].flat[0]
         raise InputError(f"{name} holds {wrong}; it must lie from {low:.3g} to {high:.3g}.")
-    try:
-        return np.array(np.broadcast_to(given, shape), dtype=kind, order="C")
-    except ValueError:
-        raise InputError(f"{name} must have shape {shape}, not {given.shape}.") from None
+    copy = np.empty(shape, dtype=kind)
+    with suppress(ValueError):
+        if given.ndim <= len(shape):
+            copy[...] = given
+            return copy
+    raise InputError(f"{name} must have shape {shape}, not {given.shape}.")
 
 
 @kernel(allocates=False, fastmath={"reassoc"})

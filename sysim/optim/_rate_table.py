@@ -21,7 +21,7 @@ FRACTION_BITS = 17  # leaves 64 knots per octave
 FIRST_KNOT = (127 - 30) * 64  # a SINR of 2^-30
 KNOTS = 64 * 64
 _KNOT_BITS = (FIRST_KNOT + np.arange(KNOTS, dtype=np.int32)) << FRACTION_BITS
-_KNOT_SINR = _KNOT_BITS.view(np.float32).astype(float)
+KNOT_SINR = _KNOT_BITS.view(np.float32).astype(float)
 
 STEP_RAMP_DB = 2.0
 """A stepped map is averaged over this span below each SINR."""
@@ -46,8 +46,8 @@ def tabulate(efficiency: Callable[[Floats], Floats], min_sinr: float = 0.0) -> F
     Returns:
         Shape (KNOTS, 2): the log efficiency, and its derivative with respect to log SINR.
     """
-    exact = np.asarray(efficiency(_KNOT_SINR.copy()), dtype=float)
-    if exact.shape != _KNOT_SINR.shape or not (np.isfinite(exact).all() and exact.min() >= 0):
+    exact = np.asarray(efficiency(KNOT_SINR.copy()), dtype=float)
+    if exact.shape != KNOT_SINR.shape or not (np.isfinite(exact).all() and exact.min() >= 0):
         raise InputError("efficiency must give one finite, non-negative value for each SINR.")
     return _table_of(exact.tobytes(), min_sinr).copy()
 
@@ -55,7 +55,7 @@ def tabulate(efficiency: Callable[[Floats], Floats], min_sinr: float = 0.0) -> F
 @lru_cache(maxsize=1)
 def _table_of(efficiencies: bytes, min_sinr: float) -> Floats:
     """The table for these efficiencies at the knots. Epoch after epoch asks for the same one."""
-    exact, sinr, sinr_db = np.frombuffer(efficiencies), _KNOT_SINR, to_db(_KNOT_SINR)
+    exact, sinr, sinr_db = np.frombuffer(efficiencies), KNOT_SINR, to_db(KNOT_SINR)
     if (np.diff(exact) < -1e-6).any():
         raise InputError("efficiency must never fall as SINR rises.")
 
@@ -79,10 +79,23 @@ def _table_of(efficiencies: bytes, min_sinr: float) -> Floats:
 
 
 @inner
-def look_up(rate_table: Floats, sinr: float) -> tuple[float, float]:
-    """The log efficiency (interpolated) and its slope at a linear SINR."""
+def locate(sinr: float) -> tuple[np.uint32, float]:
+    """The knot at or below a linear SINR, and the share of the way from it to the next."""
     bits = float_bits(np.float32(sinr)) - (FIRST_KNOT << FRACTION_BITS)
     bits = min(max(bits, 0), ((KNOTS - 1) << FRACTION_BITS) - 1)
-    knot, fraction = np.uint32(bits >> FRACTION_BITS), (bits & (2**FRACTION_BITS - 1))
-    rise = rate_table[knot + np.uint32(1), 0] - rate_table[knot, 0]
-    return rate_table[knot, 0] + fraction * 2.0**-FRACTION_BITS * rise, rate_table[knot, 1]
+    return np.uint32(bits >> FRACTION_BITS), (bits & (2**FRACTION_BITS - 1)) * 2.0**-FRACTION_BITS
+
+
+@inner
+def interpolate(table: Floats, at: tuple[np.uint32, float], column: int) -> float:
+    """One column of a table with a row for each knot, at a place from `locate`."""
+    knot, fraction = at
+    below: float = table[knot, column]
+    return below + fraction * (table[knot + np.uint32(1), column] - below)
+
+
+@inner
+def look_up(rate_table: Floats, sinr: float) -> tuple[float, float]:
+    """The log efficiency (interpolated) and its slope at a linear SINR."""
+    at = locate(sinr)
+    return interpolate(rate_table, at, 0), rate_table[at[0], 1]

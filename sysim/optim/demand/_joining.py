@@ -24,13 +24,14 @@ from numpy.typing import ArrayLike
 
 from sysim.core import Bools, Floats, Ints, kernel
 from sysim.optim._problem import Problem, checked
-from sysim.optim.demand._links import link_rate
+from sysim.optim.demand._links import link_losses, link_rate
 from sysim.optim.demand._state import (
     HUGE,
     LEAST_DEMAND_BPS,
     DemandPrices,
     Network,
     Users,
+    as_index,
     checked_prices,
 )
 from sysim.optim.demand._utility import peak_bps, worth
@@ -117,7 +118,7 @@ def _place(
     network: Network, users: Users, cells: _Cells, waiting: Bools, charge: float, chosen: Ints
 ) -> None:
     """Replace each user's cell in `chosen`, and keep the cells' counts up to date."""
-    loss, load = np.empty((2, network.snr.shape[1])), np.empty(len(cells.load))
+    loss, load = np.empty(network.snr.shape[1]), np.empty(len(cells.load))
     for user in range(len(chosen)):
         source, present, heard = (
             chosen[user],
@@ -138,7 +139,7 @@ def _place(
             if column < 0:
                 continue
             cell = heard[column]
-            link = link_rate(network, load, cells.power, user, column, loss)
+            link = link_rate(network, load, cells.power, user, as_index(column))
             others = present * cells.active[cell] + waiting[user] * cells.newcomers[cell]
             others += (1 - present) * cells.activity[cell] * cells.users[cell]
             crowding = link.slowdown * others
@@ -156,9 +157,9 @@ def _place(
         chosen[user] = cell = heard[best_column] if best_column >= 0 else -1
         if cell >= 0 and waiting[user] and source < 0:
             cells.newcomers[cell] += 1
-            link_rate(network, load, cells.power, user, best_column, loss)
+            link_losses(network, load, cells.power, user, best_column, loss, loss[:0])
             for k in range(len(heard)):
-                cells.harm[heard[k]] -= best_slope * math.log(max(1 - loss[0, k], _LEAST_KEPT))
+                cells.harm[heard[k]] -= best_slope * math.log(max(1 - loss[k], _LEAST_KEPT))
         elif cell >= 0:
             cells.users[cell] += 1
             cells.active[cell] += waiting[user]

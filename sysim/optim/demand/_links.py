@@ -15,14 +15,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sysim.core import Floats, kernel
-from sysim.optim._faded_rates import look_up
+from sysim.core import Floats, inner
+from sysim.optim._faded_rates import at_share
+from sysim.optim._rate_table import KNOT_SINR, interpolate, locate
 from sysim.optim.demand._state import Network
 
-SWITCHED = 3
-"""How many of a link's interferers are either on or off."""
 _IDLE_RANK = 0.1  # Added to loads when interferers are ranked, as an idle one needs a price too.
 _LEAST_BPS = 1e-3
+_WHOLE, _SLOPE, _THIRD = range(3)  # the columns of `link_table`
+_Three = tuple[float, float, float]
 
 
 class Link(NamedTuple):
@@ -31,76 +32,154 @@ class Link(NamedTuple):
     alone_bps: float
     slowdown: float
     band_use: float
-    elasticity: float
-    """The slope of the log rate in the log of the serving cell's power."""
 
 
-@kernel()
-def link_rate(
-    network: Network, load: Floats, power: Floats, user: int, column: int, loss: Floats
-) -> Link:
-    """One user's link to one of its neighbours, at the cells' loads and powers.
+class _Heard(NamedTuple):
+    """What the user of a link hears. Powers are over the noise."""
 
-    `loss`, of shape (2, K), receives the share of the rate that each neighbour takes: per unit of
-    its load, and per neper of its power.
+    cell: np.uint32
+    signal: float
+    mean: float
+    """The noise, and the mean of all interference."""
+    columns: tuple[int, int, int]
+    """Of the three worst interferers. A missing one has -1, and no load or strength."""
+    load: _Three
+    strength: _Three
+    """Their powers while they send."""
+
+
+def link_table(faded_rates: Floats) -> Floats:
+    """Shape (knots, 3): g with the whole cell, its slope in log SINR, and g with a third of it.
+
+    The knots are those of `_rate_table`, among which a SINR is found without a logarithm.
     """
-    heard, snr = network.neighbours[user], network.snr[user]
-    cell = heard[column]
-    carrier, signal = network.carrier[cell], snr[column] * power[cell]
-    rest = network.background[user, carrier]
-    loudest, ranks = np.full(SWITCHED, -1), np.zeros(SWITCHED)
-    for k in range(len(heard)):
-        other = heard[k]
-        loss[0, k] = snr[k] * power[other] * (k != column and network.carrier[other] == carrier)
-        rest += loss[0, k] * load[other]
-        rank, at = loss[0, k] * (load[other] + _IDLE_RANK), SWITCHED
-        while at and rank > ranks[at - 1]:
-            if at < SWITCHED:
-                loudest[at], ranks[at] = loudest[at - 1], ranks[at - 1]
-            at -= 1
-        if at < SWITCHED:
-            loudest[at], ranks[at] = k, rank
-    mean_sinr = max(signal / rest, 1e-30)
-    on, strength = np.zeros(SWITCHED), np.zeros(SWITCHED)
-    for at in range(SWITCHED):
-        if loudest[at] >= 0:
-            on[at], strength[at] = load[heard[loudest[at]]], loss[0, loudest[at]]
-            rest -= on[at] * strength[at]
-    rest = max(rest, 1.0)
+    whole, slope = at_share(faded_rates, KNOT_SINR, 1.0)
+    return np.column_stack([whole, slope, at_share(faded_rates, KNOT_SINR, 1 / 3)[0]])
 
-    efficiency = by_signal = by_rest = 0.0
-    by_load, by_strength = np.zeros(SWITCHED), np.zeros(SWITCHED)
-    chances = np.empty(SWITCHED)
-    for state in range(2**SWITCHED):
-        interference = rest
-        for at in range(SWITCHED):
-            chances[at] = on[at] if state >> at & 1 else 1 - on[at]
-            interference += strength[at] * (state >> at & 1)
-        value, _, slope = look_up(network.rate_table, max(signal / interference, 1e-30), 1.0)
-        chance = chances.prod()
+
+@inner
+def most_bps(network: Network, power: Floats, user: int, column: int) -> float:
+    """A bound on `Link.alone_bps`: the rate if none of the user's other neighbours sent."""
+    cell = np.uint32(network.neighbours[user, column])
+    sinr = network.snr[user, column] * power[cell] / network.background[user, network.carrier[cell]]
+    efficiency = interpolate(network.rate_table, locate(sinr), _WHOLE)
+    return max(efficiency * network.bandwidth_hz[cell], _LEAST_BPS)
+
+
+@inner
+def link_rate(network: Network, load: Floats, power: Floats, user: int, column: int) -> Link:
+    """One user's link to one of its neighbours, at the cells' loads and powers."""
+    heard = _listen(network, load, power, user, column)
+    return _link(network, heard, _mean_over_states(network.rate_table, heard)[0])
+
+
+@inner
+def link_losses(
+    network: Network,
+    load: Floats,
+    power: Floats,
+    user: int,
+    column: int,
+    by_load: Floats,
+    by_power: Floats,
+) -> tuple[Link, float]:
+    """`link_rate`, and the slope of its logarithm in that of the serving cell's power.
+
+    `by_load` and `by_power`, of shape (K,), receive the share of the rate that each neighbour
+    takes: per unit of its load, and per neper of its power. The second may be empty.
+    """
+    heard = _listen(network, load, power, user, column)
+    efficiency, by_signal, by_rest, by_on, by_strength = _mean_over_states(
+        network.rate_table, heard
+    )
+    link = _link(network, heard, efficiency)
+    scale = network.bandwidth_hz[heard.cell] / link.alone_bps if link.band_use == 1 else 0.0
+    for k in range(len(by_load)):
+        by_load[k] = _strength(network, power, user, column, k) * (by_rest * scale)
+    for k in range(len(by_power)):
+        by_power[k] = by_load[k] * load[np.uint32(network.neighbours[user, k])]
+    for at, k in enumerate(heard.columns):
+        if k >= 0:
+            by_load[k] = by_on[at] * scale
+            if len(by_power):
+                by_power[k] = by_strength[at] * heard.strength[at] * scale
+    return link, by_signal * scale
+
+
+@inner
+def _listen(network: Network, load: Floats, power: Floats, user: int, column: int) -> _Heard:
+    cell = np.uint32(network.neighbours[user, column])
+    mean = network.background[user, network.carrier[cell]]
+    first = second = third = (0.0, -1, 0.0, 0.0)  # rank, column, load and strength
+    for k in range(network.snr.shape[1]):
+        on = load[np.uint32(network.neighbours[user, k])]
+        strength = _strength(network, power, user, column, k)
+        mean += strength * on
+        this = strength * (on + _IDLE_RANK), k, on, strength
+        if this[0] > third[0]:
+            if this[0] > first[0]:
+                first, second, third = this, first, second
+            elif this[0] > second[0]:
+                second, third = this, second
+            else:
+                third = this
+    return _Heard(
+        cell,
+        network.snr[user, column] * power[cell],
+        mean,
+        (first[1], second[1], third[1]),
+        (first[2], second[2], third[2]),
+        (first[3], second[3], third[3]),
+    )
+
+
+@inner
+def _strength(network: Network, power: Floats, user: int, column: int, k: int) -> float:
+    """The interference that a user's neighbour k causes its link to `column`, while it sends."""
+    cell, other = (
+        np.uint32(network.neighbours[user, column]),
+        np.uint32(network.neighbours[user, k]),
+    )
+    disturbs = (k != column) & (network.carrier[other] == network.carrier[cell])
+    return network.snr[user, k] * power[other] if disturbs else 0.0
+
+
+@inner
+def _mean_over_states(table: Floats, heard: _Heard) -> tuple[float, float, float, _Three, _Three]:
+    """The mean efficiency, and its slopes. Those that a caller ignores are not computed.
+
+    Returns:
+        The mean, and its rise per neper of the signal. Then its fall per unit of steady
+        interference, of the three interferers' loads, and of their strengths.
+    """
+    (p0, p1, p2), (s0, s1, s2) = heard.load, heard.strength
+    rest = max(heard.mean - p0 * s0 - p1 * s1 - p2 * s2, 1.0)
+    efficiency = by_signal = by_rest = by_p0 = by_p1 = by_p2 = by_s0 = by_s1 = by_s2 = 0.0
+    for state in range(8):
+        on0, on1, on2 = state & 1, state >> 1 & 1, state >> 2
+        q0, q1, q2 = p0 if on0 else 1 - p0, p1 if on1 else 1 - p1, p2 if on2 else 1 - p2
+        per_interference = 1 / (rest + on0 * s0 + on1 * s1 + on2 * s2)
+        at = locate(heard.signal * per_interference)
+        value, chance = interpolate(table, at, _WHOLE), q0 * q1 * q2
+        slope = chance * interpolate(table, at, _SLOPE)
+        fall = slope * per_interference
         efficiency += chance * value
-        by_signal += chance * slope
-        by_rest += chance * slope / interference
-        for at in range(SWITCHED):
-            others = chances[(at + 1) % SWITCHED] * chances[(at + 2) % SWITCHED]
-            by_load[at] += others * value * (-1 if state >> at & 1 else 1)
-            by_strength[at] += chance * slope * strength[at] / interference * (state >> at & 1)
+        by_signal, by_rest = by_signal + slope, by_rest + fall
+        by_p0 += q1 * q2 * (-value if on0 else value)
+        by_p1 += q0 * q2 * (-value if on1 else value)
+        by_p2 += q0 * q1 * (-value if on2 else value)
+        by_s0, by_s1, by_s2 = by_s0 + fall * on0, by_s1 + fall * on1, by_s2 + fall * on2
+    return efficiency, by_signal, by_rest, (by_p0, by_p1, by_p2), (by_s0, by_s1, by_s2)
 
-    radio_bps = max(efficiency * network.bandwidth_hz[cell], _LEAST_BPS)
-    if network.backhaul_bps[cell] < radio_bps:
-        loss[:] = 0
-        return Link(network.backhaul_bps[cell], 1.0, network.backhaul_bps[cell] / radio_bps, 0.0)
-    per_efficiency = network.bandwidth_hz[cell] / radio_bps
-    for k in range(len(heard)):
-        loss[0, k] *= by_rest * per_efficiency
-        loss[1, k] = loss[0, k] * load[heard[k]]
-    for at in range(SWITCHED):
-        if loudest[at] >= 0:
-            loss[0, loudest[at]] = by_load[at] * per_efficiency
-            loss[1, loudest[at]] = by_strength[at] * per_efficiency
+
+@inner
+def _link(network: Network, heard: _Heard, efficiency: float) -> Link:
+    radio_bps = max(efficiency * network.bandwidth_hz[heard.cell], _LEAST_BPS)
+    backhaul_bps = network.backhaul_bps[heard.cell]
+    if backhaul_bps < radio_bps:
+        return Link(backhaul_bps, 1.0, backhaul_bps / radio_bps)
     # Under fading, users who share a cell are served on their better fades, and lose less than
     # their share. The slowdown is fitted where three are active.
-    whole = look_up(network.rate_table, mean_sinr, 1.0)[0]
-    third = look_up(network.rate_table, mean_sinr, 1 / 3)[0]
-    slowdown = min(max((whole / max(third, 1e-30) - 1) / 2, 0.1), 1.0)
-    return Link(radio_bps, slowdown, 1.0, by_signal * per_efficiency)
+    table, at = network.rate_table, locate(heard.signal / heard.mean)
+    whole, third = interpolate(table, at, _WHOLE), interpolate(table, at, _THIRD)
+    return Link(radio_bps, min(max((whole / max(third, 1e-30) - 1) / 2, 0.1), 1.0), 1.0)

@@ -21,7 +21,7 @@ Newton's method from above reaches it exactly, in a few steps.
 
 import math
 
-from sysim.core import kernel
+from sysim.core import inner
 from sysim.optim.demand._state import NEARLY_FULL, Plan, Users
 from sysim.optim.demand._utility import worth
 
@@ -29,11 +29,11 @@ QUEUEING = 0.8
 """The utility counts this share of the rate as lost for a user who is always active."""
 
 
-@kernel(allocates=False)
+@inner
 def share_cell(users: Users, plan: Plan, cell: int) -> tuple[float, float, float]:
     """A cell's utility, load and mean number of active users. Sets its users' `burst_bps`."""
-    active = math.inf
-    while True:
+    active = math.inf if plan.first_user[cell] >= 0 else 0.0
+    while active:
         fixed = slope = 0.0
         user = plan.first_user[cell]
         while user >= 0:
@@ -58,16 +58,25 @@ def share_cell(users: Users, plan: Plan, cell: int) -> tuple[float, float, float
         load += plan.band_use[user] * own / (1 + others)
         rate = plan.burst_bps[user] / users.peak_bps * (1 - QUEUEING * own)
         utility += users.weight[user] * worth(rate, users.alpha)
-        asked += users.demand_bps[user] / plan.alone_bps[user]
+        if users.overload_cost:
+            asked += users.demand_bps[user] / plan.alone_bps[user]
         user = plan.next_user[user]
-    if users.overload_cost and asked > NEARLY_FULL:
+    if asked > NEARLY_FULL:
         utility -= users.overload_cost * math.log(asked / NEARLY_FULL)
     return utility, min(load, 1.0) if users.silent_when_idle else 1.0, active
 
 
-@kernel(allocates=False)
+@inner
+def utility_alone(users: Users, user: int, alone_bps: float) -> float:
+    """A user's utility with a cell to itself. It can add no more than that to any cell."""
+    own = min(users.demand_bps[user] / alone_bps, 1.0)
+    rate = alone_bps / users.peak_bps * (1 - QUEUEING * own)
+    return users.weight[user] * worth(rate, users.alpha)
+
+
+@inner
 def _activity(users: Users, plan: Plan, user: int) -> tuple[float, float]:
     """The intercept and the slope of a user's activity, as a line in N."""
-    load = users.demand_bps[user] / plan.alone_bps[user]
-    intercept = load / (1 + plan.slowdown[user] * load)
+    demand_bps = users.demand_bps[user]
+    intercept = demand_bps / (plan.alone_bps[user] + plan.slowdown[user] * demand_bps)
     return intercept, intercept * plan.slowdown[user]

@@ -12,7 +12,6 @@ gain from more of it to what others lose. A cell is never given a load limit: wi
 that would slow its bursts in proportion, and radiate the same energy for each bit.
 """
 
-from copy import deepcopy
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,6 +21,7 @@ from sysim.core import Floats, InputError, Ints, from_db
 from sysim.optim._cell_lists import cell_lists
 from sysim.optim._faded_rates import tabulate_rates
 from sysim.optim._problem import Problem, checked
+from sysim.optim.demand._links import link_table
 from sysim.optim.demand._moves import move_users
 from sysim.optim.demand._rounds import price_round
 from sysim.optim.demand._state import (
@@ -119,7 +119,8 @@ def solve_demand(
     present = checked("current", current, shape, np.int64, -1, problem.cells - 1)
     pico = checked("is_pico", is_pico, (problem.cells,), bool, 0, 1)
     prices = None if prices is None else checked_prices(problem, prices)
-    table = tabulate_rates(problem.efficiency, problem.min_sinr, diversity, uncertainty_db)
+    faded_rates = tabulate_rates(problem.efficiency, problem.min_sinr, diversity, uncertainty_db)
+    table = link_table(faded_rates)
 
     # A growing queue adds to its user's weight, until the user is given a better cell. But some
     # queues cannot be served at all, so there is a limit.
@@ -221,7 +222,6 @@ class _Search:
         """A settled plan with each user on this candidate, from earlier prices if there are any."""
         (users, heard), cells = self._network.snr.shape, len(self._network.carrier)
         slot = np.where(self.cell_of(slot) >= 0, slot, -1)
-
         first_user, next_user = cell_lists(self.cell_of(slot), cells)
         plan = Plan(
             slot=slot,
@@ -246,7 +246,7 @@ class _Search:
 
         def judged(rounds: int) -> tuple[float, Plan]:
             utility = self._settle(plan, rounds) - charge[served, plan.slot[served]].sum()
-            return utility, deepcopy(plan)
+            return utility, Plan._make(array.copy() for array in plan)
 
         best = judged(1)
         for _ in range(sweeps):
@@ -258,8 +258,9 @@ class _Search:
     def _settle(self, plan: Plan, rounds: int) -> float:
         """Price rounds. The last leaves the powers alone, so that the utility is the plan's."""
         for remaining in reversed(range(rounds)):
-            utility, (gain, loss, cost) = price_round(self._network, self._users, plan)
-            if self._choose_power and remaining:
+            for_power = bool(self._choose_power and remaining)
+            utility, (gain, loss, cost) = price_round(self._network, self._users, plan, for_power)
+            if for_power:
                 ratio, frugal = np.maximum(gain, _NEGLIGIBLE) / np.maximum(
                     [loss, loss + cost], _NEGLIGIBLE
                 )

@@ -1,7 +1,7 @@
 """The arrays that the steps share."""
 
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -15,6 +15,8 @@ OVERLOAD_FACTOR = 20.0
 """A neper beyond that costs this many times the dearest cell, so 5% beyond outweighs any one."""
 LEAST_DEMAND_BPS = 1e3
 """A user who asks for less is taken to ask for this, so that it still prefers a good cell."""
+as_index: Any = np.int64
+"""Compiled functions take every index as this one type, so that each is compiled once."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -65,7 +67,7 @@ class Network(NamedTuple):
     backhaul_bps: Floats
     """(cells,)."""
     rate_table: Floats
-    """From `tabulate_rates`."""
+    """From `link_table`."""
 
     @classmethod
     def of(cls, problem: Problem, rate_table: Floats) -> Self:

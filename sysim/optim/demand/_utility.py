@@ -15,7 +15,7 @@ no rate. The term is bounded, so that a user who is out of reach cannot rule the
 
 import math
 
-from sysim.core import kernel
+from sysim.core import inner
 from sysim.optim._problem import Problem
 
 MEAN_RATE = 2.5
@@ -30,7 +30,7 @@ def peak_bps(problem: Problem) -> float:
     return _PEAK_EFFICIENCY * float(problem.bandwidth_hz.max())
 
 
-@kernel(allocates=False)
+@inner
 def worth(rate: float, alpha: float) -> float:
     """The utility of a burst rate, given as a share of the peak rate, for each bit asked for."""
     level = math.log(rate) + MEAN_RATE * rate - STARVATION / (1 + rate / STARVED_BELOW)

@@ -19,7 +19,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import csr_array
 
 from sysim.core import Floats, InputError, Ints, from_db, generator
 from sysim.optim._cell_lists import cell_lists
@@ -276,6 +275,8 @@ def _split_off_far_cells(problem: Problem) -> tuple[Ints, Floats, list[Floats]]:
     listed = max(_LISTED, problem.candidates.shape[1])
     if snr.shape[1] <= listed:
         return neighbours, snr, []
+    from scipy.sparse import csr_array  # slow to import, and seldom needed
+
     rank, (user, slot) = snr.copy(), np.nonzero(problem.candidates >= 0)
     rank[user, problem.candidates[user, slot]] = np.inf
     near = np.argpartition(-rank, listed, axis=1)[:, :listed]
