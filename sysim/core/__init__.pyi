@@ -51,6 +51,7 @@ from ._jit import (
     subroutine as subroutine,
     watch_compilation as watch_compilation,
 )
+from ._lane_decibels import lanes_from_db as lanes_from_db, lanes_log as lanes_log
 from ._memory import (
     free_bytes as free_bytes,
     machine_bytes as machine_bytes,

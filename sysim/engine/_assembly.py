@@ -74,7 +74,8 @@ class Assembly:
         """What the result says of this run, naming the objects that really took part."""
         stored = self.scenario.model_dump(mode="json")
         stored["association"]["options"] = self.policy.options.model_dump(mode="json")
-        digest = hashlib.sha256(fingerprint(self.scenario).encode())
+        of_scenario = fingerprint(self.scenario)
+        digest = hashlib.sha256(of_scenario.encode())
         for key, plugin in self._replaced().items():
             table, name = key.split(".")
             kind = plugin if isinstance(plugin, type) else type(plugin)
@@ -82,7 +83,7 @@ class Assembly:
             digest.update(repr((kind.__qualname__, stored[table])).encode())
             with suppress(OSError, TypeError):
                 digest.update(inspect.getsource(kind).encode())
-        identity = digest.hexdigest() if self._objects else fingerprint(self.scenario)
+        identity = digest.hexdigest() if self._objects else of_scenario
         return RunMeta(stored, self.scenario.seed, identity, self.name, self.size.notes)
 
     def _replaced(self) -> dict[str, Any]:

@@ -89,7 +89,7 @@ class Association:
 
     def place(self, tti: int) -> None:
         """Find cells for the users who have none."""
-        rows = self._system.handovers.waiting(self._system.rows)
+        rows = self._system.handovers.waiting()
         if len(rows):
             self._react("place", tti, rows)
 
@@ -167,7 +167,7 @@ class Association:
         """Pass cells on. A user with none, given one that is kept asleep, takes its strongest."""
         system = self._system
         if system.cells.has_slept:
-            waiting = np.isin(rows, system.handovers.waiting(rows))
+            waiting = np.isin(rows, system.handovers.waiting())
             refused = waiting & (cell[:, 0] >= 0) & system.cells.kept_asleep[cell[:, 0]]
             cell[refused], weight[refused] = -1, 1
             cell[refused, 0] = system.sleep.strongest(rows[refused])

@@ -61,7 +61,8 @@ class Observer:
         if (subband_load := state.subband_load) is not None:
             new |= {"load": state.load, "subband_load": subband_load}
         elif self._load is not state.load:
-            new |= {"load": state.load, "subband_load": state.load[:, None] * state.subband_power}
+            alike = np.broadcast_to(state.load[:, None], state.subband_power.shape)
+            new |= {"load": state.load, "subband_load": alike}
         self._cells, self._load = revised(self._cells, new), state.load
         return self._cells
 

@@ -20,7 +20,7 @@ from sysim.mac.serving import ServingLinks
 from sysim.mac.settings import HandoverSettings
 from sysim.policy import MAX_FLOWS
 
-WAITING, CONNECTED, PREPARING, EXECUTING, RECOVERING = range(5)
+ABSENT, WAITING, CONNECTED, PREPARING, EXECUTING, RECOVERING = range(6)
 
 _USER = np.dtype(
     [
@@ -78,11 +78,13 @@ class Handovers:
         """Let users go; handovers under way end with `outcome`."""
         self._record(tti, self._in(rows, PREPARING, EXECUTING), outcome)
         self._links.drop(rows)
+        self._phase[rows] = ABSENT
         self._announce(tti)
 
-    def waiting(self, rows: Ints) -> Ints:
-        """The rows that have no cell and are ready for one."""
-        return self._in(rows, WAITING)
+    def waiting(self) -> Ints:
+        """The users who have no cell and are ready for one, by rising id."""
+        rows = (self._phase == WAITING).nonzero()[0]
+        return rows[self._users["user_id"][rows].argsort()] if len(rows) > 1 else rows
 
     def destination(self, rows: Ints) -> Ints:
         """(rows, flows): each user's cells once its handover, if any, is through."""

@@ -149,7 +149,7 @@ class ServingLinks:
         end_links(rows, links, self._detached, self._pending.now, self._per_cell)
         give_links(rows, cell, weight, fading_start, start, old, links, self._per_cell)
         self._announce(rows)
-        self._update_sinr(rows, self.far_snr(rows))
+        self._update_sinr(rows)
 
     def raise_to_equal_share(self, rows: Ints) -> None:
         """Raise the weights of these users' links to the mean of the other links of their cells."""
@@ -172,14 +172,17 @@ class ServingLinks:
     def move(self, time_s: float, position_m: Floats) -> None:
         """Take the present places of all users, and refresh the gains of those that are due."""
         self._pending.catch_up()
-        self._follow_channel(self.channel.move(self._pending.now, time_s, self.rows, position_m))
+        if len(moved := self.channel.move(self._pending.now, time_s, self.rows, position_m)):
+            self._far_snr[moved] = self.channel.far_snr(moved, self._load)
+            self._update_sinr(moved)
 
     def meet_interference(self, load: Floats) -> None:
         """Let each cell interfere at this share of its full power, and as its masks now say."""
         if self._subbands.outdated() if self._subbands else (load != self._load).any():
             self._pending.catch_up()
+            self.channel.update_far_snr(self.rows, self._load, load, self._far_snr)
             self._set_load(load)
-            self._follow_channel(self.rows)
+            self._update_sinr(self.rows)
 
     def use_subbands(self, subbands: SubbandSinr) -> None:
         """From the next `meet_interference` on, keep an SINR for each subband."""
@@ -193,14 +196,14 @@ class ServingLinks:
             "detached": self._detached,
             "per_cell": self._per_cell,
             "load": self._load,
+            "far_snr": self._far_snr,
         }
 
     def restore(self, state: State) -> None:
         self.records, self._per_cell = state["records"].astype(LINK), state["per_cell"]
         self._detached = state["detached"].astype(DETACHED)
         self._set_load(state["load"])
-        self._far_snr = np.zeros((len(self.records), self.channel.carriers))
-        self._far_snr[self.rows] = self.channel.far_snr(self.rows, self._load)
+        self._far_snr = state["far_snr"]
         for start in np.unique(self.records["start"][self.records["cell"] >= 0]).tolist():
             self._pending.break_at(start)
 
@@ -214,14 +217,11 @@ class ServingLinks:
         self._load = read_only(load)
         self._load_by_carrier = (self._on_carrier * load).astype(np.float32)
 
-    def _follow_channel(self, rows: Ints) -> None:
-        """These users' gains have changed, or the loads that they meet."""
-        if len(rows):
-            self._far_snr[rows] = far = self.channel.far_snr(rows, self._load)
-            self._update_sinr(rows, far)
-
-    def _update_sinr(self, rows: Ints, far: Floats) -> None:
-        channel, records, load = self.channel, self.records, self._load_by_carrier
+    def _update_sinr(self, rows: Ints) -> None:
+        if not len(rows):
+            return
+        channel, records = self.channel, self.records
+        far, load = self.far_snr(rows), self._load_by_carrier
         if update_slow_sinr(
             rows, records, channel.neighbours, channel.snr, far, load, self._carrier
         ):

@@ -9,10 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sysim.core import Floats, Ints, inner, kernel
+from sysim.core import Floats, Ints, inner, kernel, lanes_from_db, lanes_log
 from sysim.core.lanes import WIDTH, load, multiply_add, spread, store
 from sysim.radio._antenna import Element, add_element_loss
-from sysim.radio._decibels import linear, natural_log
 from sysim.radio._geometry import Ground, measure
 from sysim.radio._random_field import Draws, field_room, fill_field
 from sysim.radio._sources import BUDGET, USER_HEIGHT, Packed
@@ -83,7 +82,7 @@ def evaluate(
         for at in range(0, width, WIDTH):
             lost_db = multiply_add(load(spread_db, at), load(shadow, at), load(loss_db, at))
             level_db = load(cells[BUDGET], at) - lost_db - building_db
-            store(snr, index * snr.shape[1] + first + at, linear(level_db))
+            store(snr, index * snr.shape[1] + first + at, lanes_from_db(level_db))
 
 
 @inner
@@ -96,7 +95,7 @@ def _copy(values: Floats, to: Floats) -> None:
 def _path_loss(at_1_m_db: float, per_decade_db: float, squared_m2: Floats, loss_db: Floats) -> None:
     per_neper_db = spread(per_decade_db / (2 * math.log(10)))
     for at in range(0, len(loss_db), WIDTH):
-        logarithm = natural_log(load(squared_m2, at))
+        logarithm = lanes_log(load(squared_m2, at))
         store(loss_db, at, multiply_add(logarithm, per_neper_db, spread(at_1_m_db)))
 
 

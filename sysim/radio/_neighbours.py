@@ -233,3 +233,40 @@ def add_unlisted(
         for at in range(0, width, WIDTH):
             value = value + load_halves(unlisted, first + at) * load(weight, own * width + at)
         far_snr[user, carrier] += total(value)
+
+
+@kernel()
+def shift_unlisted(
+    unlisted: Ints,
+    spans: Array,
+    ids: Ints,
+    rows: Ints,
+    tile: Ints,
+    layer: int,
+    change: Floats,
+    carrier: int,
+    far_snr: Floats,
+) -> None:
+    """As `add_unlisted`, for a `change` in a few loads. Only those sources' terms are read.
+
+    `far_snr` has shape (rows, carriers) here.
+    """
+    span, tiles = spans[layer], 0
+    for row in rows:
+        tiles = max(tiles, tile[row, layer] + 1)
+    # Each tile's changed sources, as columns, lie from its entry of `first` to the next.
+    first, changed = np.zeros(tiles + 1, np.int64), np.empty(tiles * span.columns, np.int64)
+    count = 0
+    for own in range(tiles):
+        for column in range(span.columns):
+            if change[ids[span.first_id + own * span.columns + column]] != 0:
+                changed[count] = column
+                count += 1
+        first[own + 1] = count
+    for row in rows:
+        own, value = tile[row, layer], far_snr[row, carrier]
+        for index in range(first[own], first[own + 1]):
+            column = changed[index]
+            snr = bits_float(np.int32(unlisted[row, span.first + column] << 16))
+            value += snr * change[ids[span.first_id + own * span.columns + column]]
+        far_snr[row, carrier] = max(value, 0.0)

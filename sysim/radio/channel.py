@@ -34,7 +34,14 @@ from sysim.core import TIERS, Array, Floats, InputError, Ints, blame, grown, ker
 from sysim.core.lanes import aligned_zeros
 from sysim.radio._layer import Layer
 from sysim.radio._mapped import MappedLayer
-from sysim.radio._neighbours import SPAN, WEAKEST_SNR, add_unlisted, ranked, select_neighbours
+from sysim.radio._neighbours import (
+    SPAN,
+    WEAKEST_SNR,
+    add_unlisted,
+    ranked,
+    select_neighbours,
+    shift_unlisted,
+)
 from sysim.radio._sources import (
     USER_DEPTH,
     USER_HEIGHT,
@@ -58,6 +65,7 @@ from sysim.radio.settings import (
 
 _LINKS_PER_BATCH = 1 << 15  # few enough to stay in the processor's cache
 _FEWEST_EXACT = 128
+_SOURCES_PER_TERM = 64  # to read one term by itself takes about as long as to sum this many
 
 
 class Channel:
@@ -220,6 +228,23 @@ class Channel:
                 if len(layer.sources.cells):
                     add_unlisted(*held, number, layer.sources.loads(load), layer.carrier, far_snr)
         return far_snr
+
+    def update_far_snr(self, rows: Ints, before: Floats, after: Floats, far_snr: Floats) -> None:
+        """Bring `far_snr`, shape (capacity, carriers), from one set of loads to another.
+
+        In a large network some cell gains its first user or loses its last at almost every update.
+        Then only the terms that have changed are read, and not everybody's whole far field.
+        """
+        if self._lists_all:
+            return
+        if np.count_nonzero(before != after) > max(self.links_per_user // _SOURCES_PER_TERM, 2):
+            far_snr[rows] = self.far_snr(rows, after)
+            return
+        held = self._unlisted, self._spans, self._ids, _for_kernel(rows), self._tile
+        for number, layer in enumerate(self.layers):
+            if (before != after)[layer.sources.cells].any():
+                old, new = (layer.sources.loads(u).astype(np.float32) for u in (before, after))
+                shift_unlisted(*held, number, new - old.astype(np.float64), layer.carrier, far_snr)
 
     def all_snr(self, rows: ArrayLike) -> Floats:
         """The linear SNR of every link of these rows, none grouped: float32, shape (n, cells)."""

@@ -1,6 +1,7 @@
 """The users who are present: their rows, ids and positions."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -67,11 +68,11 @@ class Population:
     def depart(self, tti: int) -> None:
         if tti < self._next_leave_tti:
             return
-        stay = self._leave_tti > tti
-        gone = self.rows[~stay]
+        places = (self._leave_tti <= tti).nonzero()[0]
+        gone = self.rows[places]
         self._records["until_s"][gone] = np.inf
         self._free += gone.tolist()
-        self.rows, self._leave_tti = self.rows[stay], self._leave_tti[stay]
+        self.rows, self._leave_tti = _without(self.rows, places), _without(self._leave_tti, places)
         self._next_leave_tti = int(self._leave_tti.min(initial=NEVER))
 
     def arrive(self, tti: int) -> Ints:
@@ -140,3 +141,11 @@ class Population:
         self.user_id = grown(self.user_id, new)
         self._records["until_s"][old:] = np.inf
         self._free[:0] = range(new - 1, old - 1, -1)
+
+
+def _without(values: Ints, places: Ints) -> Ints:
+    """`np.delete`, but quick where a few leave a long array, as they do in most TTIs."""
+    if len(places) > 16:
+        return np.delete(values, places)
+    edges = pairwise([-1, *places.tolist(), len(values)])
+    return np.concatenate([values[before + 1 : after] for before, after in edges])

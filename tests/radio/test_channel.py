@@ -150,6 +150,23 @@ def test_the_far_field_is_within_a_tenth_of_a_decibel_for_99_percent():
     assert world.channel.links_per_user < len(world.network) / 4
 
 
+@pytest.mark.parametrize("rings", [2, 4])
+def test_a_change_in_a_few_loads_gives_the_far_field_that_a_fresh_sum_does(rings):
+    settings = {"layout.rings": rings, "channel.exact_cells": 300}  # four rings have groups
+    world = build_world(load_scenario("hetnet", settings))
+    channel, rng, rows = world.channel, np.random.default_rng(1), np.arange(200)
+    channel.resize(len(rows))
+    channel.add(rows, rows, world.network.region.sample(*rng.random((2, len(rows)))))
+    load = rng.random(len(world.network))
+    far_snr = channel.far_snr(rows, load)
+    for cells in ([0, 1], [100], [5, -1]):
+        before, load = load, load.copy()
+        load[cells] = rng.random(len(cells))
+        channel.update_far_snr(rows, before, load, far_snr)
+        assert far_snr == pytest.approx(channel.far_snr(rows, load), rel=1e-5)  # float32 sums
+        assert far_snr != pytest.approx(channel.far_snr(rows, before), rel=1e-4)
+
+
 def test_tiers_on_separate_carriers_do_not_interfere_and_aggregate(tmp_path):
     x_m = float(distance_for(10))
     (tmp_path / "two.csv").write_text("x_m,y_m,tier\n0,0,macro\n0,0,pico\n")

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from sysim.core import inner
+from sysim.core._jit import inner
 from sysim.core.lanes import exponent, larger, multiply_add, power_of_two, rounded, smaller, spread
 
 _LN2 = math.log(2)
@@ -11,8 +11,8 @@ _OCTAVES_PER_DB = math.log2(10) / 10
 
 
 @inner
-def natural_log(x: Any) -> Any:
-    """For positive x = 2^e m, with m near 1 and ln m = 2 atanh((m - 1) / (m + 1))."""
+def lanes_log(x: Any) -> Any:
+    """The natural logarithm of positive x = 2^e m, with ln m = 2 atanh((m - 1) / (m + 1))."""
     e = exponent(x)
     m = x * power_of_two(spread(0.0) - e)
     t = (m - spread(1.0)) / (m + spread(1.0))
@@ -22,7 +22,7 @@ def natural_log(x: Any) -> Any:
 
 
 @inner
-def linear(level_db: Any) -> Any:
+def lanes_from_db(level_db: Any) -> Any:
     """The ratio of a level in decibels. Values under 2^-126 become 0, and none exceeds 2^100."""
     octaves = smaller(larger(level_db * spread(_OCTAVES_PER_DB), spread(-127.0)), spread(100.0))
     whole = rounded(octaves)
