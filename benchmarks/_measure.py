@@ -33,20 +33,27 @@ def pin_to_one_core() -> None:
 def alone(job: Callable[..., float], *arguments: Any) -> tuple[float, float]:
     """What a job returns, and its process's peak resident memory in MB."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_with_peak, job, *arguments).result()
+        return pool.submit(with_peak, job, *arguments).result()
 
 
 def sysim_speed(overrides: Mapping[str, Any], scenario: str = "hetnet") -> float:
-    """Simulated seconds per wall second, from reading the scenario to the finished file."""
+    """Simulated seconds per wall second, from reading the scenario to the finished file.
+
+    A few users run first, at another seed, so that importing and compiling are left out.
+    """
     from sysim import run
 
+    rings = min(overrides.get("layout.rings", 1), 7)
+    few = {**overrides, "layout.rings": rings, "users.count": 100, "duration_s": 1.5}
     with tempfile.TemporaryDirectory() as folder:
+        run(scenario, Path(folder, "few.h5"), overrides=few, seed=99)
         began = time.perf_counter()
         result = run(scenario, Path(folder, "run.h5"), overrides=overrides)
         return result.time_s / (time.perf_counter() - began)
 
 
-def _with_peak(job: Callable[..., float], *arguments: Any) -> tuple[float, float]:
+def with_peak(job: Callable[..., float], *arguments: Any) -> tuple[float, float]:
+    """The same for a job in this process, which is pinned to one core."""
     pin_to_one_core()
     value = job(*arguments)
     if sys.platform == "win32":

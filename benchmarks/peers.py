@@ -1,10 +1,13 @@
 """sysim beside HandoverLab and CRRM, each with 1,425 walking users, on one core.
 
-pip install handoverlab==2.8.0 CRRM==2.0.2 && python benchmarks/peers.py
+pip install handoverlab==2.8.0 CRRM==2.0.2 && python benchmarks/peers.py [ROUNDS]
 
-The peers are timed without their set-up and compilation; sysim is timed with its set-up.
+The peers are timed without their set-up and compilation; sysim is timed with its set-up. The
+programs take turns, and each figure is the median of the rounds.
 """
 
+import statistics
+import sys
 import time
 
 import numpy as np
@@ -78,21 +81,21 @@ def every_link(period_s: float, duration_s: float) -> dict[str, float]:
     }
 
 
-def main() -> None:
-    alone(sysim_speed, {}, "small")  # compiles
+def main(rounds: str = "3") -> None:
     cases = {
-        "sysim, hetnet": (sysim_speed, {}),
         "sysim, every link each 10 ms": (sysim_speed, every_link(0.01, 10)),
         "HandoverLab, every link each 10 ms": (handoverlab_speed,),
         "sysim, every link each 1 ms": (sysim_speed, every_link(0.001, 3)),
         "CRRM with UMa, every link each 1 ms": (crrm_speed, "UMa"),
         "CRRM with a power law, every link each 1 ms": (crrm_speed, "power-law"),
     }
-    print("| Program | Simulated s per wall s | Peak MB |\n|---|---|---|")
-    for name, job in cases.items():
-        speed, peak_mb = alone(*job)
-        print(f"| {name} | {speed:.3g} | {peak_mb:,.0f} |", flush=True)
+    found = [[alone(*job) for job in cases.values()] for _ in range(int(rounds))]
+    print("| Program | Simulated s per wall s | Each round | Peak MB |\n|---|---|---|---|")
+    for name, *runs in zip(cases, *found, strict=True):
+        speeds, peaks_mb = zip(*runs, strict=True)
+        each = ", ".join(f"{speed:.3g}" for speed in speeds)
+        print(f"| {name} | {statistics.median(speeds):.3g} | {each} | {max(peaks_mb):,.0f} |")
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

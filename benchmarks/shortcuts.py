@@ -1,7 +1,8 @@
-"""What each shortcut costs in accuracy: python benchmarks/shortcuts.py [SEEDS] [KEY=VALUE]...
+"""What the shortcuts cost in accuracy: python benchmarks/shortcuts.py [SEEDS] [KEY=VALUE]...
 
-Runs `hetnet` as shipped, with each shortcut off, and with all off, in the same worlds. Finished
-runs are kept in outputs/shortcuts, and reused.
+Runs `hetnet` as shipped, with each shortcut off, and with all off, in the same worlds. Each figure
+is the mean change over the seeds, with half of its 95% interval. Finished runs are kept in
+outputs/shortcuts, and reused.
 """
 
 import hashlib
@@ -10,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 from _measure import NO_SHORTCUTS
+from scipy import stats
 
 import sysim
 
@@ -24,24 +26,26 @@ SHORTCUTS = {
 
 
 def figures(overrides: list[str], seeds: int) -> np.ndarray:
-    """The mean over seeds."""
+    """Shape (seeds, figures)."""
     name = hashlib.sha256(repr(overrides).encode()).hexdigest()[:12]
     rows = []
     for seed in range(seeds):
         out = Path("outputs", "shortcuts", f"{name}-seed{seed}.h5")
         summary = sysim.run("hetnet", out, overrides=overrides, seed=seed, resume=True).summary
         rows.append([summary[figure] for figure in FIGURES])
-    return np.mean(rows, axis=0)
+    return np.array(rows)
 
 
-def main(seeds: str = "1", *overrides: str) -> None:
+def main(seeds: str = "6", *overrides: str) -> None:
     shipped = figures([*overrides], int(seeds))
     print("| Shortcut | Mean rate | Geometric mean | 5% rate | Handover rate |")
     print("|---|---|---|---|---|")
     for name, keys in SHORTCUTS.items():
         without = figures([*overrides, *(f"{k}={NO_SHORTCUTS[k]}" for k in keys)], int(seeds))
-        errors = " | ".join(f"{error:+.2%}" for error in shipped / without - 1)
-        print(f"| {name} | {errors} |", flush=True)
+        errors = shipped / without - 1
+        halves = stats.sem(errors) * stats.t.ppf(0.975, len(errors) - 1)
+        cells = [f"{e:+.2%} ± {half:.2%}" for e, half in zip(errors.mean(0), halves, strict=True)]
+        print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":

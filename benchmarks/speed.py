@@ -1,38 +1,58 @@
 """Speed and memory of `hetnet` and its variants, and the time to start.
 
-python benchmarks/speed.py [WORD]    runs the cases whose names hold WORD
+python benchmarks/speed.py [WORD]... [--against PYTHON]
+
+Runs the cases whose names hold a WORD. PYTHON is the interpreter of an environment that has another
+version of sysim. The two then take turns, so that their ratio holds on a machine that drifts.
 """
 
+import argparse
+import json
 import os
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
+from typing import Any, NamedTuple
 
-from _measure import alone, pin_to_one_core, sysim_speed
+from _measure import pin_to_one_core, sysim_speed, with_peak
 
-import sysim
 
-# Settings, and how many runs the median is taken over.
+class Case(NamedTuple):
+    settings: dict[str, Any]
+    rounds: int = 1
+    compared: bool = True
+    """False for features that the first release lacks."""
+
+
 CASES = {
-    "hetnet": ({}, 5),
-    "range-expansion": ({"association.policy": "range-expansion"}, 3),
-    "a3": ({"association.policy": "a3"}, 3),
-    "ftp3": ({"traffic.model": "ftp3"}, 3),
-    "multiflow": ({"association.options.multiflow": True}, 1),
-    "60 km/h, period 0.1 s": ({"mobility.speed_kmh": 60, "association.period_s": 0.1}, 1),
-    "rings=7": ({"layout.rings": 7}, 1),
-    "100,000 users on 19 sites": ({"users.count": 100_000, "duration_s": 3}, 1),
-    "100,000 users, rings=21": ({"users.count": 100_000, "layout.rings": 21, "duration_s": 3}, 1),
+    "hetnet": Case({}, 5),
+    "a3": Case({"association.policy": "a3"}, 3),
+    "ftp3": Case({"traffic.model": "ftp3"}, 3),
+    "60 km/h, period 0.1 s": Case({"mobility.speed_kmh": 60, "association.period_s": 0.1}),
+    "multiflow": Case({"association.options.multiflow": True}),
+    "dual-subband": Case({"association.policy": "dual-subband"}, compared=False),
+    "instant interference and mcs": Case(
+        {"radio.interference": "instant", "link.model": "mcs"}, compared=False
+    ),
+    "rings=7": Case({"layout.rings": 7}, compared=False),
+    "100,000 users on 19 sites": Case({"users.count": 100_000, "duration_s": 3}),
+    "100,000 users, rings=21": Case({"users.count": 100_000, "layout.rings": 21, "duration_s": 3}),
 }
 
 
-def command_s(line: str, cache: str) -> float:
+def speed_and_peak(python: str, settings: dict[str, Any]) -> list[float]:
+    """In a fresh process of that interpreter."""
+    command = [python, __file__, "--measure", json.dumps(settings)]
+    return list(json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout))
+
+
+def command_s(python: str, line: str, cache: str) -> float:
     with tempfile.TemporaryDirectory() as folder:
         began = time.perf_counter()
         subprocess.run(
-            [sys.executable, "-m", "sysim", *line.split()],
+            [python, "-m", "sysim", *line.split()],
             cwd=folder,
             env=os.environ | {"NUMBA_CACHE_DIR": cache},
             check=True,
@@ -41,30 +61,47 @@ def command_s(line: str, cache: str) -> float:
         return time.perf_counter() - began
 
 
-def start_up() -> None:
-    pin_to_one_core()
+def start_up(python: str) -> None:
     with tempfile.TemporaryDirectory() as cache:
-        print(f"sysim run small, compiling: {command_s('run small', cache):.1f} s")
-        for line in ("--help", "run small", "run hetnet"):
-            wall_s = statistics.median(command_s(line, cache) for _ in range(3))
-            print(f"sysim {line}: {wall_s:.2f} s")
+        print(
+            f"{python}\nsysim run small, compiling: {command_s(python, 'run small', cache):.1f} s"
+        )
+        for line in ("--help", "run small"):
+            wall_s = statistics.median(command_s(python, line, cache) for _ in range(3))
+            print(f"sysim {line}: {wall_s:.2f} s", flush=True)
 
 
-def main(word: str = "") -> None:
-    print("| Case | Simulated s per wall s | Peak MB | `sysim check`, MB |\n|---|---|---|---|")
-    for name, (settings, repeats) in CASES.items():
-        if word in name:
-            small = {"layout.rings": 1, "users.count": 100, "duration_s": 2}
-            alone(sysim_speed, settings | small)  # compiles
-            speeds, peaks = zip(
-                *(alone(sysim_speed, settings) for _ in range(repeats)), strict=True
-            )
-            estimate = sysim.check("hetnet", overrides=settings).memory_bytes / 1e6
-            speed = statistics.median(speeds)
-            print(f"| {name} | {speed:.3g} | {max(peaks):.0f} | {estimate:.0f} |", flush=True)
-    if word in "start-up":
-        start_up()
+def print_row(name: str, case: Case, against: str | None) -> None:
+    from sysim import check
+
+    pythons = [sys.executable, against] if against and case.compared else [sys.executable]
+    rounds = [[speed_and_peak(p, case.settings) for p in pythons] for _ in range(case.rounds)]
+    speed = statistics.median(own[0] for own, *_ in rounds)
+    peak_mb = min(own[1] for own, *_ in rounds)  # a round that compiled would show that instead
+    ratios = ", ".join(f"{own[0] / other[0]:.2f}" for own, *others in rounds for other in others)
+    estimate_mb = check("hetnet", overrides=case.settings).memory_bytes / 1e6
+    print(f"| {name} | {speed:.3g} | {ratios} | {peak_mb:.0f} | {estimate_mb:.0f} |", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser()
+    parser.add_argument("words", nargs="*", default=[""])
+    parser.add_argument("--against", metavar="PYTHON")
+    parser.add_argument("--measure", type=json.loads, help=argparse.SUPPRESS)
+    options = parser.parse_args()
+    if options.measure is not None:
+        print(json.dumps(with_peak(sysim_speed, options.measure)))
+        return
+    pin_to_one_core()
+    print("| Case | Simulated s per wall s | Times the other's | Peak MB | `sysim check`, MB |")
+    print("|---|---|---|---|---|")
+    for name, case in CASES.items():
+        if any(word in name for word in options.words):
+            print_row(name, case, options.against)
+    if any(word in "start-up" for word in options.words):
+        for python in filter(None, [sys.executable, options.against]):
+            start_up(python)
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main()

@@ -28,13 +28,14 @@ STAGES = {
         (System, "arrive"),
         (Association, "place"),
         (Engine, "_see_off"),
+        (Accounts, "record_departed"),
     ],
     "measurements, handover timers": [
         (Engine, "_measure"),
         (Engine, "_monitor"),
         (Engine, "_expire"),
     ],
-    "sampling": [(Sampler, "sample"), (Sampler, "see_off"), (Accounts, "next_window")],
+    "sampling": [(Sampler, "sample"), (Accounts, "next_window")],
     "HDF5 and checkpoints": [(sysim.Simulation, "_store"), (ResultWriter, "finish")],
 }
 spent_s: Counter[str] = Counter()
@@ -54,7 +55,8 @@ def timed(stage: str, method: Callable[..., Any]) -> Callable[..., Any]:
 
 def main(overrides: list[str]) -> None:
     pin_to_one_core()
-    sysim.Simulation("small").run()  # loads the compiled code
+    few = ["layout.rings=1", "users.count=100", "duration_s=1.5"]
+    sysim.Simulation("hetnet", overrides=[*overrides, *few], seed=99).run()  # loads compiled code
     for stage, methods in STAGES.items():
         for owner, name in methods:
             setattr(owner, name, timed(stage, getattr(owner, name)))

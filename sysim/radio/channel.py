@@ -38,6 +38,7 @@ from sysim.radio._neighbours import (
     SPAN,
     WEAKEST_SNR,
     add_unlisted,
+    mend_order,
     ranked,
     select_neighbours,
     shift_unlisted,
@@ -118,6 +119,10 @@ class Channel:
         spans = zip(self._firsts, tiled, first_ids, strict=False)
         self._spans = np.array([(at, s.exact, s.columns, ids) for at, s, ids in spans], SPAN)
         self._ids = np.concatenate([sources.index.ravel() for sources in tiled]).astype(np.uint32)
+        self._column = np.zeros(len(network), np.uint32)  # each cell's, if all are listed
+        if self._lists_all:
+            for first, sources in zip(self._firsts, tiled, strict=True):
+                self._column[sources.index[0]] = first + np.arange(sources.columns)
         self._heard = aligned_zeros(max(_LINKS_PER_BATCH // width, 1), width)
         self._period = 0
         self.neighbours = np.zeros((0, listed), dtype=np.int32)
@@ -159,6 +164,8 @@ class Channel:
         )
         users[:, USER_LOSS:] = loss_db.T
         self._users[rows] = users
+        if self._lists_all:
+            self.neighbours[rows] = self._ids  # some order, for `mend_order` to start from
         self._refresh(rows)
 
     def move(self, tti: int, time_s: float, rows: ArrayLike, xy: ArrayLike) -> Ints:
@@ -291,14 +298,18 @@ class Channel:
                     self._tile[batch, number] = tile
                 layer.write_snr(users, layer.sources.tiled, tile, heard, self._firsts[number])
             if self._lists_all:
-                layers = [
-                    heard[: len(batch), at : at + cells] for at, cells, *_ in self._spans.tolist()
-                ]
-                order, self.snr[batch] = ranked(np.hstack(layers))
-                self.neighbours[batch] = self._ids.take(order)
+                self._list_all(batch)
             else:
                 found = self.neighbours, self.snr, self._unlisted
                 select_neighbours(heard, self._spans, self._ids, batch, self._tile, *found)
+
+    def _list_all(self, batch: Ints) -> None:
+        """Order all cells for these users, by what `_refresh` has just heard."""
+        failed, found = np.empty_like(batch), (self.neighbours, self.snr)
+        failed = failed[: mend_order(self._heard, self._column, batch, *found, failed)]
+        if len(failed):
+            order, self.snr[batch[failed]] = ranked(self._heard[failed][:, self._column[self._ids]])
+            self.neighbours[batch[failed]] = self._ids.take(order)
 
 
 def _layers(
