@@ -4,7 +4,16 @@ import math
 from typing import Any
 
 from sysim.core._jit import inner
-from sysim.core.lanes import exponent, larger, multiply_add, power_of_two, rounded, smaller, spread
+from sysim.core.lanes import (
+    exponent,
+    larger,
+    mantissa,
+    multiply_add,
+    power_of_two,
+    rounded,
+    smaller,
+    spread,
+)
 
 _LN2 = math.log(2)
 _OCTAVES_PER_DB = math.log2(10) / 10
@@ -13,8 +22,7 @@ _OCTAVES_PER_DB = math.log2(10) / 10
 @inner
 def lanes_log(x: Any) -> Any:
     """The natural logarithm of positive x = 2^e m, with ln m = 2 atanh((m - 1) / (m + 1))."""
-    e = exponent(x)
-    m = x * power_of_two(spread(0.0) - e)
+    e, m = exponent(x), mantissa(x)
     t = (m - spread(1.0)) / (m + spread(1.0))
     s = t * t
     series = multiply_add(s, multiply_add(s, spread(2 / 7), spread(2 / 5)), spread(2 / 3))

@@ -19,6 +19,7 @@ WIDTH = 16
 _VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
 _INTEGERS = ir.VectorType(ir.IntType(32), WIDTH)
 _HALVES = ir.VectorType(ir.IntType(16), WIDTH)
+_SQRT_HALF_BITS = 0x3F3504F3
 _INDEX = ir.IntType(32)
 _BYTES = ir.IntType(8).as_pointer()
 _LANES = machine_type(
@@ -149,8 +150,16 @@ def smaller(builder: Any, left: Any, right: Any) -> Any:
 @instruction(_LANES, _LANES)
 def exponent(builder: Any, lanes: Any) -> Any:
     """For positive x, the whole number e that brings x / 2^e within a factor sqrt(2) of 1."""
-    bits = builder.sub(builder.bitcast(lanes, _INTEGERS), _integers(0x3F3504F3))  # sqrt(1/2)
+    bits = builder.sub(builder.bitcast(lanes, _INTEGERS), _integers(_SQRT_HALF_BITS))
     return builder.sitofp(builder.ashr(bits, _integers(23)), _VECTOR)
+
+
+@instruction(_LANES, _LANES)
+def mantissa(builder: Any, lanes: Any) -> Any:
+    """For positive x, x / 2^e with the e of `exponent`."""
+    bits = builder.bitcast(lanes, _INTEGERS)
+    octaves = builder.and_(builder.sub(bits, _integers(_SQRT_HALF_BITS)), _integers(-1 << 23))
+    return builder.bitcast(builder.sub(bits, octaves), _VECTOR)
 
 
 @instruction(_LANES, _LANES)

@@ -59,7 +59,8 @@ def evaluate(
     """
     width = sources.table.shape[2]
     work = np.zeros((5, width), np.float32)
-    step_m, squared_m2, loss_db, spread_db = work[:2], work[2], work[3], work[4]
+    step_m = work[: 2 if sources.directional else 0]
+    squared_m2, loss_db, spread_db = work[2], work[3], work[4]
     shadow = np.zeros(field_room(sources), np.float32)
     for column in range(width):
         spread_db[column] = budget.spread_db

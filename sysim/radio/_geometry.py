@@ -35,7 +35,7 @@ def ground_distances(users: Users, sources: Sources, tile: Ints, ground: Ground)
     """(users, columns), in metres."""
     table = sources.packed.table
     squared_m2 = np.empty((len(tile), table.shape[2]), np.float32)
-    _measure_all(users.table, tile, table, ground, squared_m2, np.empty_like(table[0, :2]))
+    _measure_all(users.table, tile, table, ground, squared_m2, squared_m2[:0])
     return np.sqrt(squared_m2[:, : sources.columns])
 
 
@@ -58,7 +58,7 @@ def measure(
         cells: Shape (fields, columns). A tile of `Packed.table`.
         ground: How distances are measured.
         squared_m2: Output, shape (columns,).
-        step_m: Output, shape (2, columns). The user's metres east and north of each cell.
+        step_m: Output, shape (2, columns), or no rows. Metres east and north of each cell.
     """
     x, y = np.float32(user[USER_X]), np.float32(user[USER_Y])
     x_rest, y_rest = spread(user[USER_X] - x), spread(user[USER_Y] - y)
@@ -69,8 +69,9 @@ def measure(
             east, north = _shortest(east, north, ground.period_x, ground.period_y)
         squared = multiply_add(east, east, north * north) - load(cells[SHRINK], at)
         store(squared_m2, at, larger(squared, spread(ground.nearest_m * ground.nearest_m)))
-        store(step_m[0], at, east)
-        store(step_m[1], at, north)
+        if len(step_m):
+            store(step_m[0], at, east)
+            store(step_m[1], at, north)
 
 
 @inner

@@ -18,7 +18,7 @@ from typing import Any
 
 import numpy as np
 
-from sysim.core import Array, Floats, Ints, bits_float, inner, kernel, subroutine
+from sysim.core import Array, Floats, Ints, bits_float, float_bits, inner, kernel, subroutine
 from sysim.core.lanes import (
     WIDTH,
     count_bits,
@@ -134,7 +134,8 @@ def select_neighbours(
         row, own = rows[user], heard[user]
         for at in range(0, width, WIDTH):
             store_halves(unlisted, row * width + at, load(own, at))
-        level = _threshold(own, spans, wanted)
+        guess = np.float32(0.8) * snr[row, wanted - 1]  # from before the move; 0 in a new row
+        level = _threshold(own, spans, wanted, guess)
         # Collect the cells above that level, and each layer's reserved few if they are below it.
         count, still_open = _i64(0), 0
         for layer in range(len(spans)):
@@ -142,7 +143,7 @@ def select_neighbours(
             still_open += reserved[layer]
             lowest, span = level, spans[layer : layer + 1]
             if _count(own, span, level) < reserved[layer]:
-                lowest = _threshold(own, span, reserved[layer])
+                lowest = _threshold(own, span, reserved[layer], level)
             end = _collect(own, spans[layer], lowest, wanted, strength, column, count)
             for index in range(count, end):
                 layer_of[index] = layer
@@ -165,10 +166,13 @@ def select_neighbours(
 
 
 @subroutine
-def _threshold(heard: Floats, spans: Array, wanted: int) -> np.float32:
-    """A level that at least `wanted` of a user's cells in these layers reach, and few more."""
+def _threshold(heard: Floats, spans: Array, wanted: int, guess: np.float32) -> np.float32:
+    """A level that at least `wanted` of a user's cells in these layers reach, and few more.
+
+    The search moves from the guess by half an octave, then by ever longer strides.
+    """
     low, high = 0, 0x7F800001
-    level, stride = 0x3F800000, 4 << 23  # from an SNR of 1, by at most a factor of 16 at first
+    level, stride = _i64(float_bits(guess if guess > 0 else np.float32(1))), 1 << 22
     while high - low > 1:
         reached = _count(heard, spans, bits_float(np.int32(level)))
         if reached < wanted:

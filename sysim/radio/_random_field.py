@@ -21,6 +21,7 @@ are sums of twelve stretches of the pool, which vectorise.
 """
 
 import math
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -70,9 +71,6 @@ class Field:
         distance_m: float,
         site_correlation: float = 0.0,
     ) -> None:
-        size = _LEVELS * _STRETCHES
-        pool = generator(seed, purpose).standard_normal(size + components)
-        pool = np.append((pool - pool[:size].mean()) / pool[:size].std(), np.zeros(WIDTH))
         step = _SPACINGS * distance_m + 0j
         repeat = np.zeros(_LEVELS)
         if region.wraps:
@@ -81,7 +79,7 @@ class Field:
             step = period / repeat
         lattices = np.column_stack([(1 / step).real, (1 / step).imag, repeat, _SHARES])
         key = stream_key(seed, purpose)
-        self.draws = Draws(lattices, pool.astype(np.float32), key, float(site_correlation))
+        self.draws = Draws(lattices, _pool(seed, purpose, components), key, float(site_correlation))
 
     def at(self, users: Users, sources: Sources, tile: Ints) -> Floats:
         """The field of each source's site, at each user's place.
@@ -95,6 +93,15 @@ class Field:
             Float32, shape (users, sources).
         """
         return _fill_all(users.table, sources.packed, tile, self.draws)[:, : sources.columns]
+
+
+@lru_cache(maxsize=2)
+def _pool(seed: int, purpose: str, components: int) -> Floats:
+    """The normal draws, and a lane of padding. Layers share them, which spares the cache."""
+    size = _LEVELS * _STRETCHES
+    pool = generator(seed, purpose).standard_normal(size + components)
+    pool = (pool - pool[:size].mean()) / pool[:size].std()
+    return np.append(pool, np.zeros(WIDTH)).astype(np.float32)
 
 
 @kernel()
@@ -160,21 +167,22 @@ def _triangle(x: float, y: float, draws: Draws, level: Any) -> Any:
     v += 0.236 * level
     i, j = np.floor(u), np.floor(v)
     u, v = u - i, v - j
-    far = 1.0 if u + v > 1 else 0.0
+    far = u + v > 1
     a, b, c = min(u, 1 - v), min(v, 1 - u), abs(1 - u - v)
-    p = _stretch(key, level, i + 1, j, repeat)
-    q = _stretch(key, level, i, j + 1, repeat)
-    r = _stretch(key, level, i + far, j + far, repeat)
+    if repeat > 0:
+        i, j = i - repeat * np.floor(i / repeat), j - repeat * np.floor(j / repeat)
+    next_i = 0.0 if repeat > 0 and i + 1 == repeat else i + 1
+    next_j = 0.0 if repeat > 0 and j + 1 == repeat else j + 1
+    p, q = _stretch(key, level, next_i, j), _stretch(key, level, i, next_j)
+    r = _stretch(key, level, next_i if far else i, next_j if far else j)
     shared = a * b * (p == q) + a * c * (p == r) + b * c * (q == r)
     scale = math.sqrt(share / (a * a + b * b + c * c + 2 * shared))
     return (p, q, r), (np.float32(a * scale), np.float32(b * scale), np.float32(c * scale))
 
 
 @inner
-def _stretch(key: int, level: int, i: float, j: float, repeat: float) -> int:
+def _stretch(key: int, level: int, i: float, j: float) -> int:
     """A node's place in the pool (SplitMix64's mixer). No two lattices share a place."""
-    if repeat > 0:
-        i, j = i - repeat * np.floor(i / repeat), j - repeat * np.floor(j / repeat)
     node = (np.int64(i) * 0x7FFFFFFF + np.int64(j)) * _LEVELS + level
     bits = np.uint64(key) + np.uint64(node) * np.uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)

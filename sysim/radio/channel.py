@@ -64,7 +64,7 @@ from sysim.radio.settings import (
     RadioSettings,
 )
 
-_LINKS_PER_BATCH = 1 << 15  # few enough to stay in the processor's cache
+_LINKS_PER_BATCH = 1 << 16  # few enough to stay in the processor's cache
 _FEWEST_EXACT = 128
 _SOURCES_PER_TERM = 64  # to read one term by itself takes about as long as to sum this many
 
