@@ -20,6 +20,7 @@ the sharing of a cell to the scheduler, which can also exploit fading.
 
 from collections.abc import Sequence
 from dataclasses import asdict, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -75,21 +76,18 @@ class Dual(sysim.Policy):
         restarts = dual_changes.restarts(
             obs, self.seen, options.initial_attenuation, options.explore_period_s
         )
-        if not options.energy_weight:
-            return self._decide(problem, obs, restarts)
-        problem, plan = dual_sleep.narrow(
+        return dual_sleep.associate(
             obs,
             problem,
             options,
             self._regime(obs),
             self.sleep,
-            lambda snr: self._columns(obs, snr),
+            columns_of=partial(self._columns, obs),
+            decide=partial(self._decide, restarts=restarts),
             handover_charge=self._charge(obs, obs.period_s),
-            restart=bool(restarts) or not options.warm_start,
-            seed=int(self.rng.integers(2**31)),
+            restart=bool(restarts),
+            rng=self.rng,
         )
-        decision = self._decide(problem, dual_sleep.without(obs, ~plan.awake), restarts, plan.cell)
-        return dual_sleep.put_to_sleep(decision, obs, options, self._regime(obs), self.sleep)
 
     def place(self, obs: sysim.Observation) -> Ints | sysim.Decision:
         """Give each arriving user the candidate that is cheapest at the present prices."""
@@ -207,10 +205,10 @@ class Dual(sysim.Policy):
 
     def _decide(
         self,
-        problem: optim.Problem,
         obs: sysim.Observation,
+        problem: optim.Problem,
+        guess: Ints | int,
         restarts: Sequence[float],
-        guess: Ints | int = -1,
     ) -> sysim.Decision:
         if self._prices_demand(obs):
             return self._associate_demand(problem, obs, bool(restarts), guess)
@@ -312,9 +310,8 @@ class Dual(sysim.Policy):
         waking_load = dual_placement.wanted_load(
             self.placement, np.zeros(problem.cells, int), problem.alpha
         )
-        if self.sleep:  # Cells that were left out of the problem have no price.
-            waking_load = np.where(self.sleep["unplanned"], self.sleep["load"], waking_load)
-        self.load_limit = np.where(solution.load > 0, solution.load, waking_load)
+        standby = dual_sleep.standby(waking_load, self.sleep)
+        self.load_limit = np.where(solution.load > 0, solution.load, standby)
 
     def _cheapest(self, obs: sysim.Observation, charge: float = 0.0) -> Ints:
         """Each user's cheapest candidate, or -1. All but its serving cell cost `charge` more."""

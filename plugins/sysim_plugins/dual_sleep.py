@@ -1,8 +1,8 @@
 """The dual policies with an `energy_weight`: the utility less that weight times the watts consumed.
 
-- At an epoch, `narrow` chooses the cells to have on (`optim.solve_sleep`), and takes the others out
-  of the problem. The policy's own solver does the rest, with each cell's load priced at the watts
-  that it draws. `put_to_sleep` then adds the cells that are left empty to the decision.
+- At an epoch, `associate` chooses the cells to have on (`optim.solve_sleep`), and takes the others
+  out of the problem. The policy's own solver does the rest, with each cell's load priced at the
+  watts that it draws. The cells that are left empty are then put to sleep.
 - Between epochs, `place` brings in one of those others for an arriving user who needs it, or who
   gains more by it than the cell costs in energy and interference. `keep_covered` does so for a user
   who has moved out of its coverage.
@@ -59,16 +59,20 @@ class Regime(NamedTuple):
     """The power on each subband is chosen too, of which the choice of cells knows nothing."""
 
 
-def narrow(
+def associate(
     obs: sysim.Observation,
     problem: optim.Problem,
     options: Any,
     regime: Regime,
     kept: dict[str, Any],
+    *,
     columns_of: Callable[[Floats], Ints],
-    **terms: Any,
-) -> tuple[optim.Problem, optim.SleepSolution]:
-    """The problem on the cells that are to be on, and the plan that chose them.
+    decide: Callable[[sysim.Observation, optim.Problem, Ints | int], sysim.Decision],
+    handover_charge: float,
+    restart: bool,
+    rng: np.random.Generator,
+) -> sysim.Decision:
+    """An epoch's decision. Without an `energy_weight` it is simply what `decide` makes.
 
     Args:
         obs: Every user.
@@ -77,8 +81,42 @@ def narrow(
         regime: How it plans.
         kept: Updated, for `place`.
         columns_of: Its candidates for some SNRs, as columns of `obs.neighbours` padded with -1.
-        **terms: Further arguments of `optim.solve_sleep`.
+        decide: Its solver, given an observation, a problem and a guess at users' cells.
+        handover_charge: The gain in log rate that a handover must bring.
+        restart: Whether cold starts are due.
+        rng: The policy's.
     """
+    if not options.energy_weight:
+        return decide(obs, problem, -1)
+    terms = {
+        "handover_charge": handover_charge,
+        "restart": restart or not options.warm_start,
+        "seed": int(rng.integers(2**31)),
+    }
+    problem, plan = _narrow(obs, problem, options, regime, kept, columns_of, **terms)
+    decision = decide(without(obs, ~plan.awake), problem, plan.cell)
+    return _put_to_sleep(decision, obs, options, regime, kept)
+
+
+def standby(load: Floats, kept: dict[str, Any]) -> Floats:
+    """The loads, (cells,), or masks, (cells, subbands), at which empty cells await a newcomer.
+
+    `load` is what the policy's prices give. Cells that were left out of the problem have no price,
+    and take the load that is best for one user.
+    """
+    return np.where(kept["unplanned"], kept["load"], load.T).T if kept else load
+
+
+def _narrow(
+    obs: sysim.Observation,
+    problem: optim.Problem,
+    options: Any,
+    regime: Regime,
+    kept: dict[str, Any],
+    columns_of: Callable[[Floats], Ints],
+    **terms: Any,
+) -> tuple[optim.Problem, optim.SleepSolution]:
+    """The problem on the cells that are to be on, and the plan that chose them."""
     cells, weight = obs.cells, options.energy_weight
     if np.isnan(cells.idle_w).any():
         raise sysim.InputError(
@@ -123,7 +161,7 @@ def unpriced_cells(obs: sysim.Observation, kept: dict[str, Any]) -> Bools:
     return obs.cells.kept_asleep | (kept.get("unplanned", False) & (obs.cells.users == 0))
 
 
-def put_to_sleep(
+def _put_to_sleep(
     decision: sysim.Decision,
     obs: sysim.Observation,
     options: Any,

@@ -16,6 +16,7 @@ subband's power is priced at the watts that it draws.
 """
 
 from dataclasses import replace
+from functools import partial
 from typing import Annotated, Any
 
 import numpy as np
@@ -138,22 +139,19 @@ class DualSubband(sysim.Policy):
             dual_changes.restarts(obs, self.seen, ["cold"], self.options.explore_period_s)
         )
         problem = self._problem(obs, dual_filter.filtered_snr(obs, self.filter))
-        options, regime = self.options, self._regime(obs)
-        if not options.energy_weight:
-            return self._decide(obs, problem, restart)
-        problem, plan = dual_sleep.narrow(
+        options = self.options
+        return dual_sleep.associate(
             obs,
             problem,
             options,
-            regime,
+            self._regime(obs),
             self.sleep,
-            lambda snr: candidate_columns(obs, snr, options.macros, options.picos),
+            columns_of=lambda snr: candidate_columns(obs, snr, options.macros, options.picos),
+            decide=partial(self._decide, restart=restart),
             handover_charge=self._charge(obs),
-            restart=restart or not options.warm_start,
-            seed=int(self.rng.integers(2**31)),
+            restart=restart,
+            rng=self.rng,
         )
-        decision = self._decide(dual_sleep.without(obs, ~plan.awake), problem, restart, plan.cell)
-        return dual_sleep.put_to_sleep(decision, obs, options, regime, self.sleep)
 
     def place(self, obs: sysim.Observation) -> Ints | sysim.Decision:
         """The cell where an equal share gives a newcomer most, under the masks in force."""
@@ -163,7 +161,7 @@ class DualSubband(sysim.Policy):
         return self._best_share(obs)
 
     def _decide(
-        self, obs: sysim.Observation, problem: optim.Problem, restart: bool, guess: Ints | int = -1
+        self, obs: sysim.Observation, problem: optim.Problem, guess: Ints | int, restart: bool
     ) -> sysim.Decision:
         if self._prices_demand(obs):
             return self._associate_demand(obs, problem, restart, guess)
@@ -172,9 +170,7 @@ class DualSubband(sysim.Policy):
         solution = self._solve(obs, problem, restart or self.whole_band != was_whole_band)
         power = solution.subband_power
         if not obs.is_snapshot:
-            standby = _standby_power(solution)
-            if self.sleep:  # Cells that were left out of the problem have no price.
-                standby[self.sleep["unplanned"]] = self.sleep["load"][self.sleep["unplanned"], None]
+            standby = dual_sleep.standby(_standby_power(solution), self.sleep)
             power = power + standby * ~power.any(axis=1, keepdims=True)
         self.last = {"user_id": obs.user_id, "cell": solution.cell, "share": solution.share}
         self.last["power"] = power
