@@ -19,10 +19,12 @@ g and its two slopes are tabulated once, for any rate map, and read by bilinear 
 import math
 from collections.abc import Callable
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from sysim.core import Floats, from_db, inner
+from sysim.core.lanes import larger, smaller, spread, square_root
 
 _LOW_DB, _HIGH_DB, _STEP_DB = -80.0, 60.0, 0.5
 _SINRS = from_db(np.arange(_LOW_DB, _HIGH_DB + _STEP_DB, _STEP_DB))
@@ -94,24 +96,26 @@ def at_share(table: Floats, sinr: Floats, share: float) -> tuple[Floats, Floats]
 
 
 @inner
-def locate(sinr: float) -> tuple[np.uint64, float]:
-    """The table's row below a SINR, and the share of the way from it to the next."""
-    at = np.log(np.float32(sinr)) * _STEPS_PER_NEPER - _LOW_DB / _STEP_DB
-    at = min(max(at, 0.0), _ROWS - 1.001)
-    row = np.int64(at)
-    return np.uint64(row), at - row
+def places(log_sinr: Any, share: Any) -> tuple[Any, Any]:
+    """Where lanes of log SINRs and of shares lie among the table's rows and columns."""
+    row = log_sinr * spread(_STEPS_PER_NEPER) - spread(_LOW_DB / _STEP_DB)
+    column = square_root(share) * spread(_SHARES - 1.0)
+    return (
+        smaller(larger(row, spread(0.0)), spread(_ROWS - 1.001)),
+        smaller(column, spread(_SHARES - 1.001)),
+    )
 
 
 @inner
-def look_up(table: Floats, sinr: float, share: float) -> tuple[float, float, float]:
-    """g(sinr, share) in bit/s/Hz, its slope in the share, and its slope in the log of the SINR."""
-    i, up = locate(sinr)
-    across = min(math.sqrt(share) * (_SHARES - 1), _SHARES - 1.001)
-    j, one, right = np.uint64(np.int64(across)), np.uint64(1), across - np.int64(across)
-    w00, w01, w10, w11 = (1 - up) * (1 - right), (1 - up) * right, up * (1 - right), up * right
+def look_up(table: Floats, row: np.float32, column: np.float32) -> tuple[float, float, float]:
+    """The table's three values at one of the `places`."""
+    i, j, one = np.uint32(np.int32(row)), np.uint32(np.int32(column)), np.uint32(1)
+    up, right, whole = row - np.float32(i), column - np.float32(j), np.float32(1)
+    down, left = whole - up, whole - right
+    w00, w01, w10, w11 = down * left, down * right, up * left, up * right
     a, b, c, d = table[i, j], table[i, j + one], table[i + one, j], table[i + one, j + one]
     return (
-        share * (w00 * a[0] + w01 * b[0] + w10 * c[0] + w11 * d[0]),
+        w00 * a[0] + w01 * b[0] + w10 * c[0] + w11 * d[0],
         w00 * a[1] + w01 * b[1] + w10 * c[1] + w11 * d[1],
-        share * (w00 * a[2] + w01 * b[2] + w10 * c[2] + w11 * d[2]),
+        w00 * a[2] + w01 * b[2] + w10 * c[2] + w11 * d[2],
     )

@@ -111,8 +111,9 @@ def two_cells(**more):
     return optim.Problem(neighbours=[0, 1], snr=snr, bandwidth_hz=[BAND_HZ] * 2, **more)
 
 
-def test_cells_on_separate_carriers_each_use_their_whole_band():
-    found = optim.solve_subbands(two_cells(carrier=[0, 1]), 4)
+@pytest.mark.parametrize("subbands", [4, 16, 21])  # within, at and beyond one set of lanes
+def test_cells_on_separate_carriers_each_use_their_whole_band(subbands):
+    found = optim.solve_subbands(two_cells(carrier=[0, 1]), subbands)
     assert found.rate_bps == approx([48e6, 48e6], rel=0.01)
 
 

@@ -19,9 +19,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sysim.core import Floats, Ints, inner, kernel, subroutine
-from sysim.optim.subbands._cell import rate_cell, step_power, step_shares
+from sysim.core.lanes import larger, spread, total
+from sysim.optim.subbands._cell import rate_cell, step_power, step_shares, within_limit
+from sysim.optim.subbands._rows import as_index, get, lanes_of, put
 from sysim.optim.subbands._state import (
-    LEAST_POWER,
+    FIRST_STEP,
     Group,
     Network,
     Plan,
@@ -31,7 +33,6 @@ from sysim.optim.subbands._state import (
     listen,
 )
 
-_i64: Any = np.int64  # a bare literal would compile its callee once more
 _TRIAL_ROUNDS = 8
 # A trial ends early once it is further behind than its remaining rounds could make up.
 _FIRST_ROUND_CAN_GAIN, _EACH_ROUND_KEEPS = 3.0, 0.6
@@ -58,7 +59,8 @@ def move_users(
     `candidates` is (users, M) cells, padded with -1, and `charge` the cost of ending up in each.
     """
     shape = 2, plan.power.shape[1]
-    pair = _Pair(np.zeros(2, np.int64), np.zeros(shape), np.zeros(shape), np.zeros(shape))
+    power, step = np.zeros(shape, np.float32), np.zeros(shape, np.float32)
+    pair = _Pair(np.zeros(2, np.int64), power, step, np.zeros(shape, np.float32))
     for user in order:
         for m in range(candidates.shape[1]):
             source, target = plan.cell[user], candidates[user, m]
@@ -82,7 +84,7 @@ def move_users(
 @subroutine
 def _gather(network: Network, plan: Plan, group: Group, pair: _Pair, mover: int) -> tuple[int, int]:
     """Load the two cells as they stand, and return the mover's row and the number of rows."""
-    row = movers_row = 0
+    row = movers_row = as_index(0)
     for side in range(2):
         cell, rival = pair.cell[side], pair.cell[1 - side]
         first, user = row, plan.first_user[cell]
@@ -96,15 +98,13 @@ def _gather(network: Network, plan: Plan, group: Group, pair: _Pair, mover: int)
             movers_row, row = row, row + 1
         for i in range(first, row):
             listen(network, plan.power, group, i, cell, rival)
-        for b in range(plan.power.shape[1]):
-            price = plan.price[rival, b]
+        for b in lanes_of(plan.power):
+            price = get(plan.price, rival, b)
             for i in range(first, row):
-                group.share[i, b] = plan.share[group.user[i], b]
-                price -= group.rival[i] * plan.exposure[group.user[i], b]
-            pair.power[1 - side, b], pair.price[1 - side, b] = (
-                plan.power[rival, b],
-                max(price, 1e-9),
-            )
+                put(group.share, i, b, get(plan.share, group.user[i], b))
+                price = price - spread(group.rival[i]) * get(plan.exposure, group.user[i], b)
+            put(pair.power, 1 - side, b, get(plan.power, rival, b))
+            put(pair.price, 1 - side, b, larger(price, spread(1e-9)))
     return movers_row, row
 
 
@@ -113,34 +113,37 @@ def _guess(
     network: Network, plan: Plan, group: Group, pair: _Pair, split: int, end: int, along: bool
 ) -> None:
     """A first guess at the powers and shares once the mover is at the target."""
-    source, target, subbands = pair.cell[0], pair.cell[1], plan.power.shape[1]
+    source, target, whole = pair.cell[0], pair.cell[1], spread(1.0)
     weaker = group.rival[split] / group.signal[split] if group.rival[split] > 0 else 1.0
-    for b in range(subbands):
-        old, new = plan.power[source, b], plan.power[target, b]
+    for b in lanes_of(plan.power):
+        old, new = get(plan.power, source, b), get(plan.power, target, b)
         if along:  # the target gives the signal that the source gave, and the source makes way
-            held = plan.share[group.user[split], b]
-            wanted = held * old * weaker
-            share = max(wanted / (wanted + new + 1e-30), 0.02) if end > split + 1 else 1.0
-            old, new = old * (1 - held) ** 2, max(new, wanted)
+            held = get(plan.share, group.user[split], b)
+            wanted = held * old * spread(weaker)
+            share = larger(wanted / (wanted + new + spread(1e-30)), spread(0.02))
+            share = share if end > split + 1 else whole
+            old, new = old * (whole - held) * (whole - held), larger(new, wanted)
         else:  # the target sends at least what one user would pay for at the prices
-            share = 1 / (end - split)
-            new = max(new, 0.5 / subbands / (pair.price[1, b] + plan.price[target, b]))
-        pair.power[0, b] = min(max(old, LEAST_POWER), network.max_power[source, b]) * (split > 0)
-        pair.power[1, b] = min(max(new, LEAST_POWER), network.max_power[target, b])
-        pair.step[0, b] = pair.step[1, b] = 0.8
-        _rescale_shares(plan, group, b, _i64(0), split, 1.0)
-        _rescale_shares(plan, group, b, split + 1, end, 1 - share)
-        group.share[split, b] = share
+            share = spread(1 / (end - split))
+            price = get(pair.price, as_index(1), b) + get(plan.price, target, b)
+            new = larger(new, spread(0.5 / network.subbands) / price)
+        for side, power in enumerate((old, new)):
+            power = within_limit(power, get(network.max_power, pair.cell[side], b))
+            put(pair.power, side, b, power if side or split else spread(0.0))
+            put(pair.step, side, b, spread(FIRST_STEP))
+        _rescale_shares(plan, group, b, range(split), whole)
+        _rescale_shares(plan, group, b, range(split + 1, end), whole - share)
+        put(group.share, split, b, share)
 
 
 @inner
-def _rescale_shares(plan: Plan, group: Group, b: int, first: int, end: int, total: float) -> None:
-    """Give these rows shares of subband `b` that add up to `total`, in proportion to the plan."""
-    planned = 0.0
-    for i in range(first, end):
-        planned += plan.share[group.user[i], b] + _SHARE_BLUR
-    for i in range(first, end):
-        group.share[i, b] = total * (plan.share[group.user[i], b] + _SHARE_BLUR) / planned
+def _rescale_shares(plan: Plan, group: Group, b: int, rows: range, whole: Any) -> None:
+    """Give these rows shares that add up to the lanes `whole`, in proportion to the plan."""
+    planned, blur = spread(0.0), spread(_SHARE_BLUR)
+    for i in rows:
+        planned = planned + get(plan.share, group.user[i], b) + blur
+    for i in rows:
+        put(group.share, i, b, whole * (get(plan.share, group.user[i], b) + blur) / planned)
 
 
 @inner
@@ -162,33 +165,33 @@ def _value(network: Network, plan: Plan, group: Group, pair: _Pair, split: int, 
     """The two cells' utility, less what the change of their powers costs everybody else."""
     value = 0.0
     for side in range(2):
-        cell, power = pair.cell[side], pair.power[side]
-        first, last = (split, end) if side else (0, split)
-        value += rate_cell(network, cell, group, first, last, power, pair.power[1 - side])
-        for b in range(len(power)):
-            value -= pair.price[side, b] * (power[b] - plan.power[cell, b])
+        cell, rows = pair.cell[side], range(split, end) if side else range(split)
+        value += rate_cell(network, cell, group, rows, pair.power, side, 1 - side)
+        for b in lanes_of(pair.power):
+            change = get(pair.power, side, b) - get(plan.power, cell, b)
+            value -= total(get(pair.price, side, b) * change)
     return value
 
 
 @subroutine
 def _step(network: Network, group: Group, pair: _Pair, split: int, end: int) -> None:
     """One price round of the two cells alone."""
-    for side in range(2):
-        first, last = (split, end) if side else (0, split)
-        if first == last:
-            continue
-        step_shares(group, first, last)
-        for b in range(pair.power.shape[1]):
-            gain, price = 0.0, pair.price[side, b]
-            for i in range(end):
-                if first <= i < last:
-                    gain += group.elasticity[i, b]
-                else:
-                    price += group.rival[i] * group.elasticity[i, b] / group.interference[i, b]
-            most = network.max_power[pair.cell[side], b]
-            pair.power[side, b], pair.step[side, b] = step_power(
-                pair.power[side, b], pair.step[side, b], gain, price, most
+    for side in range(0 if split else 1, 2):
+        rows = range(split, end) if side else range(split)
+        step_shares(group, rows)
+        for b in lanes_of(pair.power):
+            gain, price = spread(0.0), get(pair.price, side, b)
+            for i in rows:
+                gain = gain + get(group.elasticity, i, b)
+            for i in range(split) if side else range(split, end):
+                exposure = get(group.elasticity, i, b) / get(group.interference, i, b)
+                price = price + spread(group.rival[i]) * exposure
+            most = get(network.max_power, pair.cell[side], b)
+            power, step = step_power(
+                get(pair.power, side, b), get(pair.step, side, b), gain, price, most
             )
+            put(pair.power, side, b, power)
+            put(pair.step, side, b, step)
 
 
 @inner
@@ -202,6 +205,6 @@ def _accept(network: Network, plan: Plan, group: Group, pair: _Pair, mover: int,
         keep_row(plan, group, row)
         charge_neighbours(network, plan, user, 1.0)
     for side in range(2):
-        for b in range(plan.power.shape[1]):
-            plan.power[pair.cell[side], b] = pair.power[side, b]
-            plan.step[pair.cell[side], b] = pair.step[side, b]
+        for b in lanes_of(plan.power):
+            put(plan.power, pair.cell[side], b, get(pair.power, side, b))
+            put(plan.step, pair.cell[side], b, get(pair.step, side, b))

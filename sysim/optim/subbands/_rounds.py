@@ -8,15 +8,11 @@ cells that it hears, which gives the interference prices
 and each cell steps its powers against those. A round costs users x K x B operations.
 """
 
-from typing import Any
-
-import numpy as np
-
-from sysim.core import kernel
+from sysim.core import inner, kernel
+from sysim.core.lanes import spread
 from sysim.optim.subbands._cell import rate_cell, step_power, step_shares
+from sysim.optim.subbands._rows import as_index, get, lanes_of, put
 from sysim.optim.subbands._state import Group, Network, Plan, charge_neighbours, keep_row, listen
-
-_i64: Any = np.int64  # a bare literal would compile its callee once more
 
 
 @kernel(allocates=False)
@@ -26,20 +22,19 @@ def price_rounds(network: Network, plan: Plan, group: Group, rounds: int) -> flo
     for done in range(rounds + 1):
         utility = 0.0
         for cell in range(len(plan.power)):
-            for b in range(plan.power.shape[1]):
-                plan.price[cell, b] = network.background_price[cell, b]
+            for b in lanes_of(plan.power):
+                put(plan.price, cell, b, get(network.background_price, cell, b))
         for cell in range(len(plan.power)):
-            count, user = 0, plan.first_user[cell]
+            count, user = as_index(0), plan.first_user[cell]
             while user >= 0:
                 group.user[count] = user
-                listen(network, plan.power, group, count, cell, -1)
-                for b in range(plan.share.shape[1]):
-                    group.share[count, b] = plan.share[user, b]
+                listen(network, plan.power, group, count, cell, as_index(-1))
+                for b in lanes_of(plan.share):
+                    put(group.share, count, b, get(plan.share, user, b))
                 count, user = count + 1, plan.next_user[user]
-            power, first = plan.power[cell], _i64(0)
-            utility += rate_cell(network, cell, group, first, count, power, power)
+            utility += rate_cell(network, cell, group, range(count), plan.power, cell, cell)
             if done < rounds:
-                step_shares(group, first, count)
+                step_shares(group, range(count))
             for row in range(count):
                 keep_row(plan, group, row)
                 charge_neighbours(network, plan, group.user[row], 1.0)
@@ -48,19 +43,19 @@ def price_rounds(network: Network, plan: Plan, group: Group, rounds: int) -> flo
     return utility
 
 
-@kernel(allocates=False)
+@inner
 def _step_powers(network: Network, plan: Plan) -> None:
     for cell in range(len(plan.power)):
-        if plan.first_user[cell] >= 0:
-            for b in range(plan.power.shape[1]):
-                gain, user = 0.0, plan.first_user[cell]
-                while user >= 0:
-                    gain += plan.exposure[user, b] * plan.interference[user, b]
-                    user = plan.next_user[user]
-                plan.power[cell, b], plan.step[cell, b] = step_power(
-                    plan.power[cell, b],
-                    plan.step[cell, b],
-                    gain,
-                    plan.price[cell, b],
-                    network.max_power[cell, b],
-                )
+        if plan.first_user[cell] < 0:
+            continue
+        for b in lanes_of(plan.power):
+            gain, user = spread(0.0), plan.first_user[cell]
+            while user >= 0:
+                gain = gain + get(plan.exposure, user, b) * get(plan.interference, user, b)
+                user = plan.next_user[user]
+            price, most = get(plan.price, cell, b), get(network.max_power, cell, b)
+            power, step = step_power(
+                get(plan.power, cell, b), get(plan.step, cell, b), gain, price, most
+            )
+            put(plan.power, cell, b, power)
+            put(plan.step, cell, b, step)

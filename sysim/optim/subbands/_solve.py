@@ -20,13 +20,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sysim.core import Floats, InputError, Ints, from_db, generator
+from sysim.core import Floats, InputError, Ints, from_db, generator, totals
 from sysim.optim._cell_lists import cell_lists
 from sysim.optim._faded_rates import tabulate_rates
 from sysim.optim._problem import Problem, checked
 from sysim.optim.subbands._moves import move_users
 from sysim.optim.subbands._rounds import price_rounds
-from sysim.optim.subbands._state import LEAST_POWER, Network, Plan, make_group
+from sysim.optim.subbands._rows import padded, zero_rows
+from sysim.optim.subbands._state import FIRST_STEP, LEAST_POWER, Network, Plan, make_group
 
 _LISTED = 32  # of each user's neighbours are followed in every round, and the rest between sweeps
 _START_BIASES_DB = (12, 6, 18, 0)
@@ -152,19 +153,22 @@ class _Search:
         self._candidate_snr = problem.candidate_snr * (self._candidates >= 0)
         leaving = (cells != current[:, None]) & (current[:, None] >= 0)
         self._charge = handover_charge * leaving
-        self._background = 1 + background
+        self._max_power, subbands = max_power, max_power.shape[1]
+        self._background = padded(1 + background.reshape(-1, subbands), 1)
         neighbours, snr, self._far = _split_off_far_cells(problem)
         self._network = Network(
-            neighbours,
-            snr,
-            self._background.copy(),
-            np.zeros(max_power.shape),
-            problem.weight.copy(),
-            problem.carrier,
-            problem.bandwidth_hz / max_power.shape[1],
-            problem.backhaul_bps,
-            max_power,
-            table,
+            subbands=subbands,
+            neighbours=neighbours,
+            snr=snr.astype(np.float32),
+            carriers=background.shape[1],
+            background=self._background.copy(),
+            background_price=zero_rows(*max_power.shape),
+            weight=problem.weight.copy(),
+            carrier=problem.carrier,
+            subband_hz=problem.bandwidth_hz / subbands,
+            backhaul_bps=problem.backhaul_bps,
+            max_power=padded(max_power),
+            table=table,
         )
         # Per unit of one subband's power, in the units of the weights. Rates start as 1 Mbit/s.
         self._power_cost = problem.load_cost / max_power.shape[1] * 1e6 ** (problem.alpha - 1)
@@ -172,7 +176,7 @@ class _Search:
 
     def cold_starts(self, is_pico: Floats) -> Iterator[Plan]:
         """Ever more plans: one for each bias, then with the biases blurred from user to user."""
-        rng, network, candidates = self._rng, self._network, self._candidates
+        rng, candidates = self._rng, self._candidates
         for number in range(_MOST_STARTS):
             bias_db = _START_BIASES_DB[number % len(_START_BIASES_DB)] * is_pico[candidates]
             # Nothing is drawn for padding, so that its width cannot change the answer.
@@ -180,7 +184,7 @@ class _Search:
             blur_db[real] = 6 * (number >= len(_START_BIASES_DB)) * rng.standard_normal(real.sum())
             score = self._candidate_snr * from_db(bias_db + blur_db)
             best = np.take_along_axis(candidates, score.argmax(axis=1)[:, None], axis=1)[:, 0]
-            power = np.exp(-(1 + number % 3) * rng.random(network.max_power.shape))
+            power = np.exp(-(1 + number % 3) * rng.random(self._max_power.shape))
             yield self._plan(best, power, 0.5 + rng.random((len(best), power.shape[1])))
 
     def warm_start(self, fallback: Ints, power: Floats, share: Floats) -> Plan:
@@ -207,18 +211,23 @@ class _Search:
 
     def finish(self, plan: Plan) -> SubbandSolution:
         """Mute the subbands that are hardly used, and read off the answer."""
-        gain, served = np.zeros(plan.power.shape), plan.cell >= 0
-        np.add.at(gain, plan.cell[served], (plan.exposure * plan.interference)[served])
+        gain = _by_cell(plan.cell, plan.exposure * plan.interference, len(plan.power))
+        served = plan.cell >= 0
         faint = plan.power < _MUTED_BELOW * plan.power.max(axis=1, keepdims=True)
         plan.power[faint & (gain < _MUTED_BELOW * gain.max(axis=1, keepdims=True))] = 0
         self._settle(plan, 0)
+        power, share, price = (
+            rows[:, : self._network.subbands].astype(float)
+            for rows in (plan.power, plan.share * served[:, None], plan.price)
+        )
         return SubbandSolution(
             cell=plan.cell,
-            subband_power=plan.power,
-            share=plan.share * served[:, None],
+            # Single precision may have rounded either past its limit.
+            subband_power=np.minimum(power, self._max_power),
+            share=share / np.maximum(_by_cell(plan.cell, share, len(power)), 1)[plan.cell],
             weight=self._network.weight,
             rate_bps=plan.rate_bps,
-            interference_price=plan.price,
+            interference_price=price,
             utility=self._problem.utility(plan.rate_bps),
             iterations=self._rounds,
         )
@@ -230,7 +239,7 @@ class _Search:
             log_rate = np.log(plan.rate_bps[served])
             relative = np.exp((log_rate - log_rate.mean()).clip(-_RATE_RANGE, _RATE_RANGE))
             wanted = self._problem.weight[served] * relative ** (1 - alpha)
-            per_subband = self._problem.load_cost / plan.power.shape[1]
+            per_subband = self._problem.load_cost / self._network.subbands
             self._power_cost = per_subband * np.exp(log_rate.mean() * (alpha - 1))
             weight[served] *= (wanted / weight[served]) ** min(1 / alpha, 1)
 
@@ -238,21 +247,19 @@ class _Search:
         """A plan from a first guess, whose shares need not add up to 1."""
         served = np.flatnonzero(cell >= 0)
         first_user, next_user = cell_lists(cell, len(power))
-        total = np.zeros(power.shape)
-        np.add.at(total, cell[served], share[served])
-        share[served] /= total[cell[served]]
-        power = np.minimum(np.maximum(power, LEAST_POWER), self._network.max_power)
+        share[served] /= _by_cell(cell, share, len(power))[cell[served]]
+        power = np.minimum(np.maximum(power, LEAST_POWER), self._max_power)
         return Plan(
             cell=cell.astype(np.int64),
             first_user=first_user,
             next_user=next_user,
-            share=share,
-            power=power * (first_user >= 0)[:, None],
-            step=np.full(power.shape, 0.8),
+            share=padded(share),
+            power=padded(power * (first_user >= 0)[:, None]),
+            step=padded(np.full(power.shape, FIRST_STEP)),
             rate_bps=np.zeros(len(cell)),
-            interference=np.ones(share.shape),
-            exposure=np.zeros(share.shape),
-            price=np.zeros(power.shape),
+            interference=padded(np.ones(share.shape), 1),
+            exposure=zero_rows(*share.shape),
+            price=zero_rows(*power.shape),
         )
 
     def _settle(self, plan: Plan, rounds: int) -> float:
@@ -262,11 +269,17 @@ class _Search:
             network.background_price[:] = self._power_cost[:, None]
             for carrier, far in enumerate(self._far):
                 on_it = (network.carrier[plan.cell] == carrier)[:, None]
-                network.background[:, carrier] = self._background[:, carrier] + far @ plan.power
+                rows = slice(carrier, None, network.carriers)
+                network.background[rows] = self._background[rows] + far @ plan.power
                 network.background_price[:] += far.T @ (plan.exposure * on_it)
             utility = price_rounds(network, plan, self._group, part)
         self._rounds += rounds
         return utility - float(self._power_cost @ plan.power.sum(axis=1))
+
+
+def _by_cell(cell: Ints, values: Floats, cells: int) -> Floats:
+    """Shape (cells, B): the sums of (users, B) values over each cell's users. -1 is no cell."""
+    return np.column_stack([totals(cell + 1, column, cells + 1)[1:] for column in values.T])
 
 
 def _split_off_far_cells(problem: Problem) -> tuple[Ints, Floats, list[Floats]]:
