@@ -62,7 +62,8 @@ def compare(
             or else 3.
         overrides: Settings of every variant, as a mapping or as a list of "KEY=VALUE".
         baseline: The variant that differences are taken from, as a name or as `overrides` are
-            given. A varied key that it leaves out takes its first value.
+            given. A varied key that it leaves out takes its first value. In another world, such as
+            at another speed, the variant that makes the same choices is the baseline.
         metric: The key of the summary that ranks the variants. By default `geomean_mbps`, or
             `perceived_mean_mbps` if all have finite traffic.
         workers: Local processes. By default one for each core that memory allows.

@@ -49,7 +49,8 @@ def compare(
     baseline: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="NAME|KEY=VALUE", help="What to take differences from. Default: the first."
+            metavar="NAME|KEY=VALUE",
+            help="What to take differences from, in each world. Default: the first.",
         ),
     ] = None,
     metric: Annotated[
@@ -163,24 +164,16 @@ def _progress() -> Iterator[Callable[[int, int, str], None]]:
 
 def show_comparison(comparison: "Comparison") -> None:
     """Print the main figures, the verdict, and whatever makes it unfair."""
-    from sysim.reporting import varies_energy
-    from sysim.results import number
+    from sysim.study import on_baselines, varies_energy
 
     keys, rows = len(comparison.keys), comparison.overview("+-")
-    if adds_power := varies_energy(comparison) and comparison.metric != "consumed_w":
-        rows[0].append("consumed_w")
-        for variant, row in enumerate(rows[1:]):
-            power = comparison.interval(variant, "consumed_w")
-            half = power.half_width
-            row.append(
-                number(power.mean) + ("" if half is None else f" +- {number(half, digits=2)}")
-            )
     print_table([row[:keys] + [c.replace("\N{EN DASH}", "-") for c in row[keys:]] for row in rows])
-    print(f"\nMeans over seeds +- 95% intervals. Baseline: {comparison.baseline}.")
+    print(f"\nMeans over seeds +- 95% intervals. {on_baselines(comparison)}")
     for world, verdict in comparison.verdicts.items():
         print(f"{world}. {verdict}")
-    print("Over all variants. " * bool(comparison.verdicts) + comparison.verdict)
-    if adds_power:
+    if not comparison.verdicts:
+        print(comparison.verdict)
+    if varies_energy(comparison.manifest) and comparison.metric != "consumed_w":
         print(
             f"That is by {comparison.metric} alone. The report plots rate against consumed power."
         )

@@ -17,19 +17,31 @@ def report(
         typer.Option(metavar="FILE.html", help="The page. Default: FILE.html or DIR/report.html."),
     ] = None,
     animate: Annotated[
-        bool, typer.Option("--animate", help="Add an animation of a run's map.")
+        bool, typer.Option("--animate", help="Also write a run's map as an animated GIF.")
     ] = False,
+    time_s: Annotated[
+        float | None,
+        typer.Option(
+            "--time",
+            metavar="SECONDS",
+            help="The moment of a run's map. Default: after the first event, or the end.",
+        ),
+    ] = None,
+    users: Annotated[
+        list[int] | None,
+        typer.Option("--user", metavar="ID", help="Add figures of this user. May be repeated."),
+    ] = None,
 ) -> None:
-    """Write one self-contained HTML page, and its figures as PNG and PDF."""
+    """Write one self-contained HTML page, with its figures as PDF and its tables as LaTeX."""
     from sysim.reporting import figures_folder, load_source, outdated, report as write_report
     from sysim.results import Result
 
     loaded = load_source(source)
-    page = write_report(loaded, out, animate=animate)
+    page = write_report(loaded, out, animate=animate, time_s=time_s, users=users or ())
     if not loaded.complete:
         say(f"{source} is incomplete. The report shows the data so far.")
     for note in outdated(loaded) if isinstance(loaded, Result) else ():
         say(f"note: {note}")
     print(f"Report: {page}")
     if figures_folder(page).is_dir():
-        print(f"Figures: {figures_folder(page)}")
+        print(f"Figures and tables: {figures_folder(page)}")

@@ -1,230 +1,181 @@
 """The figures of a comparison."""
 
-import math
-import os
-import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
 
-from sysim.core import Array
-from sysim.reporting._energy import varies_energy
-from sysim.reporting._style import MUTED, PANEL, Plot, legend, panel, series, short
-from sysim.results import METRICS
-from sysim.study import NAMED, Comparison, Interval
+from sysim.core import Array, InputError, from_db, to_db
+from sysim.reporting._arrangement import Arrangement
+from sysim.reporting._chart import log_axis
+from sysim.reporting._comparison_tables import gain
+from sysim.reporting._reduce import Distribution, shown_range_db
+from sysim.reporting._style import MUTED, Plot, legend, panel, series, short
+from sysim.reporting._words import Wording, metric_words
+from sysim.results import METRICS, has_finite_traffic, load_result, transfers, user_rates
+from sysim.study import RUNS, Comparison, Interval, World, varies_energy
 
-_MAX_SERIES = 16
-_MAX_TICKS = 12
-_LETTERS_ACROSS = 52
-_UNITS = {
-    "s": "s",
-    "m": "m",
-    "kmh": "km/h",
-    "db": "dB",
-    "dbm": "dBm",
-    "dbi": "dBi",
-    "hz": "Hz",
-    "bps": "bit/s",
-    "deg": "degrees",
-    "bytes": "bytes",
-}
+Drawing = tuple[str, Callable[[], Plot | None]]
+"""A figure's name, and a function that draws it, or finds that there is nothing to draw."""
+
 _SAME_IN_EVERY_VARIANT = ("mean_users", "simulated_s", "transfers")
 _NOT_DRAWN = ("median_mbps", "throughput_mbps", "energy_j", "consumed_j")
 """Each has a close relative that is."""
+_MOST_DISTRIBUTIONS, _MOST_CURVES, _MOST_RUNS_READ = 4, 8, 400
+_BARS = "Bars are 95% intervals, where there are two seeds or more."
 
 
-class _Layout:
-    """One varied key runs along the x axis, and each setting of the others is a series."""
-
-    def __init__(self, comparison: Comparison) -> None:
-        keys = comparison.keys or ["variant"]
-        variants = [values or ["the scenario"] for values in comparison.manifest.variants]
-        levels = [list(dict.fromkeys(values)) for values in zip(*variants, strict=True)]
-        # A variant's name is only ever text, even if it looks like a number or a path.
-        are_numbers = [key != NAMED and _numeric(v) for key, v in zip(keys, levels, strict=True)]
-        along = max(range(len(keys)), key=lambda k: (len(levels[k]), are_numbers[k]))
-        numeric = [k for k in range(len(keys)) if are_numbers[k] and len(levels[k]) > 1]
-        if numeric and len(variants) / len(levels[numeric[0]]) <= 8 and along not in numeric:
-            along = numeric[0]
-        self.key, self.numeric = keys[along], are_numbers[along]
-        self.place = _places(levels[along], self.numeric)
-        self.value = [values[along] for values in variants]
-        self.title = ", ".join(key for k, key in enumerate(keys) if k != along)
-        names = [
-            dict(zip(level, level if key == NAMED else _distinct(level), strict=True))
-            for key, level in zip(keys, levels, strict=True)
-        ]
-        self.tick = names[along]
-        groups: dict[str, list[int]] = {}
-        for variant in sorted(range(len(variants)), key=lambda v: self.place[self.value[v]]):
-            name = ", ".join(names[k][v] for k, v in enumerate(variants[variant]) if k != along)
-            groups.setdefault(name, []).append(variant)
-        self.series = dict(list(groups.items())[:_MAX_SERIES])
-        self.note = ""
-        if len(groups) > _MAX_SERIES:
-            self.note = f" The first {_MAX_SERIES} of {len(groups)} series; the tables have all."
-
-    def style(self, index: int) -> dict[str, Any]:
-        style = series(index, marked=True)
-        if not self.numeric:
-            style["linestyle"] = ""
-        return style
-
-    def label_axis(self, axes: Axes) -> None:
-        if self.key == NAMED:
-            self._name_variants(axes)
-            return
-        units = _UNITS.get(self.key.rpartition("_")[2])
-        axes.set_xlabel(short(self.key, 48) + (f" ({units})" if units else ""))
-        ordered = sorted(self.place, key=self.place.__getitem__)
-        low, high = self.place[ordered[0]], self.place[ordered[-1]]
-        shown = ordered[:1]
-        for value in ordered[1:]:
-            if self.place[value] - self.place[shown[-1]] >= (high - low) / _MAX_TICKS:
-                shown.append(value)
-        names = [short(self.tick[value], 24) for value in shown]
-        slanted = max(map(len, names)) * len(names) > _LETTERS_ACROSS
-        tilt: dict[str, Any] = {"rotation": 25, "ha": "right", "rotation_mode": "anchor"}
-        axes.set_xticks([self.place[value] for value in shown], names, **tilt if slanted else {})
-        margin = 0.07 * (high - low) if self.numeric and high > low else 0.5
-        axes.set_xlim(low - margin, high + margin)
-
-    def _name_variants(self, axes: Axes) -> None:
-        """Every name in full: on several lines if its words fit side by side, or else upright."""
-        names, width = list(self.place), _LETTERS_ACROSS // len(self.place)
-        lines = (
-            [textwrap.wrap(name, width, break_long_words=False) for name in names] if width else []
-        )
-        if lines and all(len(each) <= 3 and max(map(len, each)) <= width for each in lines):
-            axes.set_xticks(range(len(names)), ["\n".join(each) for each in lines])
-        else:
-            axes.set_xticks(range(len(names)), names, rotation=90)
-            figure: Any = axes.figure
-            figure.set_figheight(figure.get_figheight() + 0.065 * max(map(len, names)))
-            figure.set_figwidth(max(figure.get_figwidth(), 1 + 0.16 * len(names)))
-        axes.set_xlim(-0.5, len(names) - 0.5)
-
-
-def comparison_plots(comparison: Comparison) -> Iterator[Plot]:
+def comparison_drawings(comparison: Comparison) -> Iterator[Drawing]:
     """The ranked metric first, then its trade-off with handovers or power, then the others."""
-    layout, main = _Layout(comparison), comparison.metric
-    variants = range(len(comparison.labels))
+    wording, main = Wording(comparison), comparison.metric
+    layout, variants = Arrangement(wording), range(len(comparison.labels))
     found = {m: [comparison.interval(v, m) for v in variants] for m in {*comparison.metrics, main}}
-    bars = "Means over seeds, with 95% intervals where there are two seeds or more." + layout.note
+    span = " From {:g} to {:g} s.".format(*comparison.span_s) if comparison.span_s else ""
+
+    def values(name: str, title: str, label: str, of: list[Interval], caption: str) -> Drawing:
+        return name, partial(_values, layout, name, title, label, of, caption + span + layout.note)
+
+    metric = METRICS[main]
     if any(item.seeds for item in found[main]):
-        yield _against_key(layout, main, METRICS[main].name, METRICS[main].label, found[main], bars)
-        caption = f"Seed by seed, less {comparison.baseline}. Bars are 95% intervals."
+        yield values(main, metric.name, metric.label, found[main], f"Means over seeds. {_BARS}")
+        less = "less the baseline" + " of the same world" * (len(wording.worlds) > 1)
+        caption = f"The {metric_words(main)} {less}, seed by seed. {_BARS}"
+        label = f"Difference from baseline ({metric.units})"
         differences = [comparison.difference(variant, main) for variant in variants]
-        y_label = f"Difference from baseline ({METRICS[main].units})"
-        title = f"{METRICS[main].name}, paired"
-        plot = _against_key(layout, "difference", title, y_label, differences, caption)
-        plot.figure.axes[0].axhline(0, color=MUTED, linewidth=0.8, zorder=1)
-        yield plot
+        yield values("difference", f"{metric.name}, paired", label, differences, caption)
+        gains = [gain(comparison, variant) for variant in variants]
+        if len(gains) > 1 and any(item.seeds for item in gains):
+            caption = f"The paired difference, over the baseline's mean. {_BARS}"
+            yield values(
+                "gain", f"{metric.name}, relative", "Change from baseline (%)", gains, caption
+            )
     rate = main if main.endswith("_mbps") else "geomean_mbps"
     if any(item.seeds for item in found[rate]):
-        cost = "consumed_w" if varies_energy(comparison) else "handovers_per_user_s"
-        yield _trade_off(layout, rate, found[rate], cost, found[cost])
+        cost = "consumed_w" if varies_energy(comparison.manifest) else "handovers_per_user_s"
+        yield "trade_off", partial(_trade_off, layout, rate, found[rate], cost, found[cost], span)
+    if not comparison.span_s and len(comparison.manifest.runs) <= _MOST_RUNS_READ:
+        several = len(wording.worlds) > 1
+        for count, world in enumerate(wording.worlds[:_MOST_DISTRIBUTIONS], 1):
+            name = "rate_cdf" + f"_{count}" * several
+            yield name, partial(_rates, comparison, wording, layout, world, name)
     for key in comparison.metrics:
         means = {item.mean for item in found[key]} - {None}
         dull = not any(means) or (key in _SAME_IN_EVERY_VARIANT and len(means) == 1)
         if key != main and key not in _NOT_DRAWN and not dull:
-            metric = METRICS[key]
-            yield _against_key(layout, key, metric.name, metric.label, found[key], layout.note)
+            yield values(key, METRICS[key].name, METRICS[key].label, found[key], "")
 
 
-def _against_key(
-    layout: _Layout, name: str, title: str, y_label: str, values: list[Interval], caption: str
+def _values(
+    layout: Arrangement, name: str, title: str, label: str, values: list[Interval], caption: str
 ) -> Plot:
-    figure, axes = panel("", y_label)
-    layout.label_axis(axes)
-    gaps = np.diff(sorted(layout.place.values()))
-    spread = min(0.5 * min(gaps, default=1), (0.02 if layout.numeric else 0.2) * len(layout.series))
-    handles = []
-    for index, variants in enumerate(layout.series.values()):
-        x = np.array([layout.place[layout.value[variant]] for variant in variants])
-        x += spread * ((index + 0.5) / len(layout.series) - 0.5)  # so that bars do not hide bars
-        y, error = _arrays([values[variant] for variant in variants])
-        style = layout.style(index)
-        axes.errorbar(x, y, error, fmt=style["marker"], c=style["color"], capsize=2.5, elinewidth=1)
-        # A line joins numbers only: there is nothing between two names, or on the way to `never`.
-        joined = np.array([_number(layout.value[v]) is not None for v in variants]) & layout.numeric
-        handles += axes.plot(x[joined], y[joined], **style)
-    if len(layout.series) > 1:
-        legend(figure, handles, list(layout.series), layout.title)
-    return Plot(name, title, caption, figure)
+    figure, axes = layout.panel(label)
+    handles = {}
+    for index, (called, variants) in enumerate(layout.series.items()):
+        at = np.array([layout.place[variant] for variant in variants]) + layout.offset(index)
+        mean, error = _arrays([values[variant] for variant in variants])
+        style = series(index, marked=True)
+        bars: dict[str, Any] = {"fmt": style["marker"], "c": style["color"], "capsize": 2}
+        bars |= {"elinewidth": 0.8, "capthick": 0.8}
+        if layout.along:
+            axes.errorbar(at, mean, error, **bars)
+            # A line joins numbers only: there is nothing on the way to `never`.
+            joined = [layout.is_number[variant] for variant in variants]
+            (handles[called],) = axes.plot(at[joined], mean[joined], **style)
+        else:
+            handles[called] = axes.errorbar(mean, at, xerr=error, **bars).lines[0]
+    if name in ("difference", "gain"):
+        (axes.axhline if layout.along else axes.axvline)(0, color=MUTED, linewidth=0.7, zorder=1)
+    layout.add_legend(figure, handles)
+    return Plot(name, title, caption.strip(), figure)
 
 
 def _trade_off(
-    layout: _Layout, key: str, rates: list[Interval], cost: str, costs: list[Interval]
+    layout: Arrangement,
+    key: str,
+    rates: list[Interval],
+    cost: str,
+    costs: list[Interval],
+    span: str,
 ) -> Plot:
-    size = (2 * PANEL[0], 1.25 * PANEL[1])
-    figure, axes = panel(METRICS[cost].label, METRICS[key].label, size)
+    figure, axes = panel(METRICS[cost].label, METRICS[key].label, 2.8)
     handles = []
     points: list[tuple[float, float, str]] = []
-    groups, title = layout.series, layout.title
-    # Labels on crowded points get left out, so names go into the legend while it has room.
-    if by_name := layout.key == NAMED and len(groups) == 1 and 1 < len(rates) <= _MAX_SERIES:
-        groups, title = {name: [variant] for variant, name in enumerate(layout.value)}, ""
-    for index, variants in enumerate(groups.values()):
+    for index, variants in enumerate(layout.series.values()):
         x, x_error = _arrays([costs[variant] for variant in variants])
         y, y_error = _arrays([rates[variant] for variant in variants])
-        style = layout.style(index)
-        axes.errorbar(x, y, y_error, x_error, fmt="none", ecolor=style["color"], lw=0.8, alpha=0.4)
+        style = series(index, marked=True)
+        if not layout.along:
+            style["linestyle"] = ""
+        axes.errorbar(x, y, y_error, x_error, fmt="none", ecolor=style["color"], lw=0.6, alpha=0.4)
         handles += axes.plot(x, y, **style)
-        points += zip(x, y, (layout.tick[layout.value[v]] for v in variants), strict=True)
-    axes.margins(0.08)
+        if len(variants) > 1:
+            points += zip(x, y, (layout.spot[variant] for variant in variants), strict=True)
+    axes.margins(0.12)
+    axes.locator_params(axis="x", nbins=5)
     spans = np.array([np.ptp(axes.get_xlim()), np.ptp(axes.get_ylim())])
     taken: list[Array] = []
-    for x_at, y_at, text in [] if by_name else points:
-        at, text = np.array([x_at, y_at]) / spans, short(text, 48 if layout.key == NAMED else 24)
-        room = (0.012 + 0.008 * len(text), 0.045)
+    for x_at, y_at, text in points:
+        at, text = np.array([x_at, y_at]) / spans, short(text, 20)
+        room = (0.03 + 0.02 * len(text), 0.07)
         if np.isfinite(at).all() and not any((abs(at - other) < room).all() for other in taken):
-            axes.annotate(text, (x_at, y_at), (5, 5), textcoords="offset points", fontsize=8)
+            axes.annotate(text, (x_at, y_at), (4, 4), textcoords="offset points", fontsize=8)
             taken.append(at)
-    if len(groups) > 1:
-        legend(figure, handles, list(groups), title)
-    caption = "" if by_name else f"Points are labelled with {layout.key} where there is room. "
-    caption += "Bars are 95% intervals."
-    heading = f"Throughput against {METRICS[cost].name.lower()}"
-    return Plot("trade_off", heading, caption + layout.note, figure)
+    if len(handles) > 1:
+        legend(figure, handles, list(layout.series))
+    caption = "Points are labelled where there is room. " * bool(points) + _BARS
+    heading = f"Rate against {METRICS[cost].name.lower()}"
+    return Plot("trade_off", heading, caption + span + layout.note, figure)
+
+
+def _rates(
+    comparison: Comparison, wording: Wording, layout: Arrangement, world: World, name: str
+) -> Plot | None:
+    """The distribution of rates under each variant of a world, from its runs' own files."""
+    runs = [run for run in comparison.manifest.runs if run.variant in world.variants]
+    lost = {run.seed for run in runs if run.status != "complete"}
+    if len(world.variants) > _MOST_CURVES or not all(map(layout.style, world.variants)):
+        return None
+    try:
+        results = [
+            (run.variant, load_result(comparison.folder / RUNS / run.file))
+            for run in runs
+            if run.seed not in lost
+        ]
+    except InputError:  # The runs' files may have been left behind, or deleted for room.
+        return None
+    perceived = all(has_finite_traffic(result.scenario) for _, result in results)
+    levels = {variant: Distribution() for variant in world.variants}
+    for variant, result in results:
+        if perceived:
+            for rate_bps, *_ in transfers(result, result.scenario["warmup_s"]):
+                levels[variant].add_db(to_db(rate_bps / 1e6))
+        else:
+            for rate_bps, time_s in user_rates(result):
+                levels[variant].add_db(to_db(rate_bps / 1e6), time_s)
+    if not (cdfs := {v: cdf for v, curve in levels.items() if len((cdf := curve.cdf())[0])}):
+        return None
+    kind, of = ("Perceived", "transfers") if perceived else ("Delivered", "user time")
+    figure, axes = panel(f"{kind} rate (Mbit/s)", f"Cumulative share of {of}")
+    styles = [layout.style(variant) or {} for variant in cdfs]
+    # Variants along the other figures' x axis share a colour there, and need telling apart here.
+    alike = len({str(style) for style in styles}) < len(styles)
+    for index, (style, (level_db, share)) in enumerate(zip(styles, cdfs.values(), strict=True)):
+        if alike:
+            style = series(index, marked=True) | {"color": style["color"]}
+        x, y = from_db(np.append(level_db[0], level_db)), np.append(0, share)
+        marked = np.searchsorted(y, np.arange(0.1 + 0.2 * index / len(cdfs), 1, 0.2)).tolist()
+        axes.plot(x, y, drawstyle="steps-post", markevery=marked, **style)
+    low, high = shown_range_db(cdfs.values())
+    limits = 10 ** (min(low, high - 10) / 10), 10 ** (high / 10)
+    log_axis(axes, *limits)
+    axes.set(xlim=limits, ylim=(0, 1.01))
+    legend(figure, axes.lines[:], [wording.phrase(world.variants[variant]) for variant in cdfs])
+    where = f": {wording.phrase(world.settings)}" if len(wording.worlds) > 1 else ""
+    caption = f"After the warm-up, pooled over {len(results) // len(levels)} of the seeds."
+    return Plot(name, f"Distribution of rates{where}", caption, figure)
 
 
 def _arrays(values: Sequence[Interval]) -> tuple[Array, Array]:
-    return np.array([v.mean for v in values], float), np.array(
-        [v.half_width for v in values], float
-    )
-
-
-def _number(text: str) -> float | None:
-    try:
-        return value if math.isfinite(value := float(text)) else None
-    except ValueError:
-        return None
-
-
-def _numeric(levels: Sequence[str]) -> bool:
-    """Whether the values are numbers, but for at most one word such as `never`."""
-    words = sum(_number(level) is None for level in levels)
-    return words <= 1 and words < len(levels)
-
-
-def _places(levels: Sequence[str], numeric: bool) -> dict[str, float]:
-    """Places on the x axis, about 1 apart: to scale for numbers, by logarithm if they range far."""
-    numbers = {level: value for level in levels if (value := _number(level)) is not None}
-    low, high = min(numbers.values(), default=0), max(numbers.values(), default=0)
-    if not numeric or low == high:
-        return {level: float(index) for index, level in enumerate(levels)}
-    scale = math.log if 0 < 25 * low <= high else float
-    step = (scale(high) - scale(low)) / (len(numbers) - 1)
-    places = {level: (scale(value) - scale(low)) / step for level, value in numbers.items()}
-    return {level: places.get(level, (len(numbers) - 1) * 1.05 + 1) for level in levels}
-
-
-def _distinct(levels: Sequence[str]) -> list[str]:
-    """Values without the folder that the paths among them share."""
-    folders = [level[: level.rfind(os.sep) + 1] for level in levels if os.sep in level]
-    shared = min(folders, key=len, default="")
-    names = [level.removeprefix(shared) for level in levels]
-    return names if len(set(names)) == len(names) else list(levels)
+    means, halves = [v.mean for v in values], [v.half_width for v in values]
+    return np.array(means, float), np.array(halves, float)

@@ -10,37 +10,79 @@ from sysim.results import Columns, Result, decode
 
 _TIME_BINS = 300
 _PRICE_EPOCHS = 150
-_MAX_NAMES = 6
+_MAX_PRICES = 5
+_MAX_METRICS = 12
 
 
 class Timeline:
-    """At most `bins` bins that cover a run, in whole units: by default, output intervals."""
+    """At most `bins` bins that cover a run's samples, in whole units: by default, output intervals.
+
+    With a `unit_s` they cover the whole run, which if it was interrupted goes on a little longer.
+    """
 
     def __init__(self, result: Result, bins: int = _TIME_BINS, unit_s: float = 0) -> None:
-        self._result = result
-        unit_s = max(unit_s or result.scenario["output"]["interval_s"], 1e-9)
-        step_s = unit_s * max(math.ceil(result.time_s / unit_s / bins), 1)
-        self.edges_s = np.arange(max(math.ceil(result.time_s / step_s - 1e-9), 1) + 1) * step_s
-        self.edges_s[-1] = result.time_s or step_s
+        self._result, end_s = result, result.time_s
+        self._interval_s = max(result.scenario["output"]["interval_s"], 1e-9)
+        if not unit_s and result.rows["cell_samples"]:
+            end_s = float(result.arrays("cell_samples", ("time_s",), slice(-1, None))["time_s"][0])
+        unit_s = unit_s or self._interval_s
+        self.step_s = unit_s * max(math.ceil(end_s / unit_s / bins - 1e-9), 1)
+        count = max(math.ceil(end_s / self.step_s - 1e-9), 1)
+        self.edges_s = np.round(np.arange(count + 1) * self.step_s, 9)
+        self.edges_s[-1] = end_s or self.step_s
+
+    def __len__(self) -> int:
+        return len(self.edges_s) - 1
+
+    def index(self, time_s: Array, ending: bool = False) -> Array:
+        """Each time's bin. One on an edge opens a bin, or closes one if it is `ending`."""
+        return np.searchsorted(self.edges_s[1:-1], time_s + (-1e-9 if ending else 1e-9))
 
     def count(self, time_s: Array, weights: Array | None = None, ending: bool = False) -> Array:
-        """Sums by bin. A time on an edge opens a bin, or closes one if it is `ending` something."""
-        index = np.searchsorted(self.edges_s[1:-1], time_s + (-1e-9 if ending else 1e-9))
-        return np.bincount(index, weights, len(self.edges_s) - 1)
+        """Sums by bin."""
+        return np.bincount(self.index(time_s, ending), weights, len(self))
 
-    def cell_means(self, column: str) -> Array:
+    def interval_lengths_s(self, end_s: Array) -> Array:
+        """Of the output intervals that end at these times. A run's last may be short."""
+        return end_s - (np.ceil((end_s - 1e-9) / self._interval_s) - 1) * self._interval_s
+
+    def cell_means(self, column: str, cells: Array | None = None) -> Array:
         """A column of `cell_samples`, averaged over cells and each bin; NaN with no samples."""
-        total, rows = np.zeros((2, len(self.edges_s) - 1))
-        for chunk in self._result.array_chunks("cell_samples", ("time_s", column)):
-            total += self.count(chunk["time_s"], chunk[column], ending=True)
-            rows += self.count(chunk["time_s"], ending=True)
-        return total / np.where(rows > 0, rows, np.nan)
+        total, seconds = np.zeros((2, len(self)))
+        for rows in self._result.array_chunks("cell_samples", ("time_s", "cell", column)):
+            length_s = self.interval_lengths_s(rows["time_s"])
+            length_s *= True if cells is None else np.isin(rows["cell"], cells)
+            total += self.count(rows["time_s"], rows[column] * length_s, ending=True)
+            seconds += self.count(rows["time_s"], length_s, ending=True)
+        return total / np.where(seconds > 0, seconds, np.nan)
 
-    def events_per_s(self, table: str, column: str, kinds: Iterable[bytes]) -> Array:
-        total = np.zeros(len(self.edges_s) - 1)
-        for chunk in self._result.array_chunks(table, ("time_s", column)):
-            total += self.count(chunk["time_s"][np.isin(chunk[column], list(kinds))])
+    def mean_level(self, time_s: Array, change: Array) -> Array:
+        """Each bin's mean of a level that starts at 0, and changes by so much at these times."""
+        bins = self.index(time_s)
+        before = np.cumsum(np.append(0, np.bincount(bins, change, len(self))[:-1]))
+        rest_s = np.maximum(self.edges_s[bins + 1] - time_s, 0)
+        return before + np.bincount(bins, change * rest_s, len(self)) / np.diff(self.edges_s)
+
+    def events_per_s(self, table: str, column: str = "", kinds: Iterable[bytes] = ()) -> Array:
+        """How often a table has a row, or one whose `column` is among `kinds`."""
+        total = np.zeros(len(self))
+        for rows in self._result.array_chunks(table, ("time_s", *[column] * bool(column))):
+            counted = np.isin(rows[column], list(kinds)) if column else None
+            total += self.count(rows["time_s"], counted)
         return total / np.diff(self.edges_s)
+
+
+def percentile_by_bin(
+    bins: Array, values: Array, weights: Array, count: int, share: float
+) -> Array:
+    """For each bin, the least value with `share` of the weight at or below it; NaN if empty."""
+    found, order = np.full(count, np.nan), np.argsort(bins, kind="stable")
+    present, first = np.unique(bins[order], return_index=True)
+    for index, rows in zip(present, np.split(order, first[1:]), strict=False):
+        rows = rows[np.argsort(values[rows])]
+        below = np.cumsum(weights[rows])
+        found[index] = values[rows[np.searchsorted(below, share * below[-1] * (1 - 1e-12))]]
+    return found
 
 
 class Distribution:
@@ -63,6 +105,12 @@ class Distribution:
         return occupied * self._STEP_DB - self._LIMIT_DB, below / (below[-1] if len(below) else 1)
 
 
+def shown_range_db(cdfs: Iterable[tuple[Array, Array]]) -> tuple[float, float]:
+    """The levels that an axis needs. Zeros lie off it, and show as a curve's raised start."""
+    levels = np.concatenate([db[(db > -200) & (share > 0.001)] for db, share in cdfs])
+    return (levels.min() - 1, levels.max() + 1) if len(levels) else (-30, 0)
+
+
 def rows_at(result: Result, table: str, row: int) -> Columns:
     """The rows of a table in order of time that have the same time as `row`."""
     if not result.rows[table]:
@@ -80,20 +128,14 @@ def rows_at(result: Result, table: str, row: int) -> Columns:
         reach *= 8
 
 
-def moment(result: Result, share: float) -> tuple[Columns, Columns]:
-    """The `samples` and `cell_samples` of one output time, `share` of the way through the run."""
-    cells = rows_at(result, "cell_samples", round(share * (result.rows["cell_samples"] - 1)))
-    time_s = cells["time_s"][0] if len(cells["time_s"]) else 0.0
-    low, high = 0, result.rows["samples"]
+def first_row_from(result: Result, table: str, time_s: float) -> int:
+    """In a table in order of time, the first row that is not before `time_s`, or else the last."""
+    low, high = 0, max(result.rows[table] - 1, 0)
     while low < high:
         middle = (low + high) // 2
-        if result.arrays("samples", ("time_s",), slice(middle, middle + 1))["time_s"][0] < time_s:
-            low = middle + 1
-        else:
-            high = middle
-    users = rows_at(result, "samples", min(low, result.rows["samples"] - 1))
-    there = (users["time_s"] == time_s) & ~users["departed"]
-    return {name: values[there] for name, values in users.items()}, cells
+        found_s = result.arrays(table, ("time_s",), slice(middle, middle + 1))["time_s"][0]
+        low, high = (middle + 1, high) if found_s < time_s - 1e-9 else (low, middle)
+    return low
 
 
 def thinned(result: Result, table: str, limit: int = 2000) -> Columns:
@@ -117,7 +159,7 @@ def price_changes(result: Result) -> dict[str, tuple[Array, Array]]:
         keep = np.isin(chunk["time_s"], wanted)
         keep &= (chunk["cell"] >= 0) & (chunk["cell"] < result.rows["cells"])
         for name in np.unique(chunk["name"][keep]):
-            if name not in prices and len(prices) < _MAX_NAMES:
+            if name not in prices and len(prices) < _MAX_PRICES:
                 prices[name] = np.zeros((len(wanted), result.rows["cells"]), np.float32)
             if name in prices:
                 rows = keep & (chunk["name"] == name)
@@ -132,21 +174,30 @@ def price_changes(result: Result) -> dict[str, tuple[Array, Array]]:
     return changes
 
 
-def recorded(result: Result) -> dict[tuple[str, str], tuple[Array, Array]]:
-    """The policy's first few metrics by name and units: times, and means over short bins."""
-    timeline = Timeline(result)
+def recorded(result: Result) -> tuple[dict[tuple[str, str], tuple[Array, Array]], list[str]]:
+    """The policy's first metrics by name and units, and the names of any more.
+
+    Each is given as times, and as the means of its finite values over short bins.
+    """
+    timeline = Timeline(result, 2 * _TIME_BINS, result.scenario.get("tti_s", 0))
     sums: dict[tuple[str, str], Array] = {}
+    more: dict[str, None] = {}
     for chunk in result.array_chunks("metrics"):
         names = decode(chunk["name"])
         for name in dict.fromkeys(names):
+            if name in more:
+                continue
             rows = np.flatnonzero(names == name)
             key = name, chunk["units"][rows[0]].decode(errors="replace")
-            if key not in sums and len(sums) == _MAX_NAMES:
+            if key not in sums and len(sums) == _MAX_METRICS:
+                more[name] = None
                 continue
+            rows = rows[np.isfinite(chunk["value"][rows])]
             time_s = chunk["time_s"][rows]
             parts = [timeline.count(time_s, w) for w in (None, time_s, chunk["value"][rows])]
             sums[key] = sums.get(key, 0) + np.array(parts, float)
-    return {
+    means = {
         key: (time_s[rows > 0] / rows[rows > 0], value[rows > 0] / rows[rows > 0])
         for key, (rows, time_s, value) in sums.items()
     }
+    return means, list(more)

@@ -1,39 +1,21 @@
 """One self-contained page for a run or a comparison, with its figures as files beside it."""
 
-import base64
-import io
-import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
-
-from sysim._version import __version__
 from sysim.core import InputError, save, writing
-from sysim.reporting._comparison_figures import comparison_plots
-from sysim.reporting._energy import varies_energy
-from sysim.reporting._map import animation
-from sysim.reporting._run_figures import run_plots
-from sysim.reporting._style import Plot, styled
-from sysim.results import METRICS, Result, has_finite_traffic, load_result, number
+from sysim.reporting._comparison_figures import comparison_drawings
+from sysim.reporting._comparison_tables import findings, main_tables, names_table, other_tables
+from sysim.reporting._folder import Folder
+from sysim.reporting._pages import render
+from sysim.reporting._run_page import run_page
+from sysim.reporting._run_tables import settings_table
+from sysim.reporting._style import styled
+from sysim.reporting._words import Wording
+from sysim.results import Result, load_result
 from sysim.study import Comparison, load_comparison
 
 _SIGNATURE = b'<meta name="generator" content="sysim'
-_FULL_BUFFER = ("geomean_mbps", "mean_mbps", "p5_mbps", "outage_share", "detached_share")
-_FINITE = (
-    "perceived_mean_mbps",
-    "perceived_p5_mbps",
-    "delay_mean_s",
-    "unfinished_share",
-    "detached_share",
-)
-_OWN_FIGURES = {
-    *METRICS,
-    *("map", "rate_cdf", "sinr_cdf", "perceived_cdf", "delay_cdf", "throughput", "load"),
-    *("handovers", "utility", "iterations", "prices", "difference", "trade_off", "animation"),
-    *(f"metric_{index}" for index in range(1, 10)),
-}
 
 
 def report(
@@ -41,54 +23,54 @@ def report(
     out: str | Path | None = None,
     *,
     animate: bool = False,
+    time_s: float | None = None,
+    users: Iterable[int] = (),
 ) -> Path:
     """Write one HTML page on a run or a comparison. It needs no network.
 
-    The figures also go, as PNG and PDF, into the folder `<page>_figures` beside the page.
+    The folder `<page>_figures` beside it gets each figure as a PDF and a PNG that fit a journal's
+    column, and each table as CSV and LaTeX.
 
     Args:
         source: A result or a comparison, or the path of either.
         out: The page. By default the result's name with `.html`, or `report.html` in the
             comparison's folder.
-        animate: Add the map over time. It needs one run.
+        animate: Also write a run's map over time, as `animation.gif` among the figures.
+        time_s: The moment of a run's map. By default just after the first event, or else the end.
+        users: Ids of a run's users, who get figures of their own and are never thinned.
 
     Returns:
         The page's path.
     """
     if not isinstance(source, Result | Comparison):
         source = load_source(Path(source))
+    users = list(users) if isinstance(users, Iterable) else [users]
     if isinstance(source, Comparison):
-        if animate:
-            raise InputError(
-                "--animate needs one run: name a file in the comparison's runs folder."
-            )
+        asked = {"--animate": animate, "--time": time_s is not None, "--user": users}
+        for flag in filter(asked.__getitem__, asked):
+            raise InputError(f"{flag} needs one run: name a file in the comparison's runs folder.")
         span = "_{:g}-{:g}s".format(*source.span_s) if source.span_s else ""
         page = Path(out or source.folder / f"report{span}.html")
-        template, content, plots = "comparison.html", _comparison(source), comparison_plots(source)
     else:
         page = Path(out or source.path.with_suffix(".html"))
-        template, content, plots = "run.html", _run(source), run_plots(source)
     _check_page(page)
-    folder = figures_folder(page)
-    with styled():
-        figures = list(_save_figures(plots, folder))
-        gif = animation(source) if animate and isinstance(source, Result) else None
-    if gif:
-        save(folder / "animation.gif", gif)
-    _remove_stale(folder, {figure["name"] for figure in figures} | {"animation" if gif else ""})
-    pages = Environment(
-        loader=PackageLoader("sysim.reporting", "pages"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    pages.filters |= {"number": number, "base64": lambda data: base64.b64encode(data).decode()}
-    text = pages.get_template(template).render(
-        content, figures=figures, gif=gif, folder=folder.name, metrics=METRICS, version=__version__
-    )
+    folder = Folder(page)
+    with styled(column=True):
+        if isinstance(source, Comparison):
+            text = _comparison_page(source, folder)
+        else:
+            text = run_page(source, folder, time_s, users, animate)
+    folder.remove_stale()
     save(page, text.encode(errors="replace"))
     return page
+
+
+def load_source(path: Path) -> Result | Comparison:
+    try:
+        is_study = path.is_dir() and path.suffix != ".partial"
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    return load_comparison(path) if is_study else load_result(path)
 
 
 def _check_page(page: Path) -> None:
@@ -102,78 +84,18 @@ def _check_page(page: Path) -> None:
                     raise InputError(f"{page} exists, and is not a report. Choose another --out.")
 
 
-def figures_folder(page: Path) -> Path:
-    return page.with_name(f"{page.stem}_figures")
-
-
-def load_source(path: Path) -> Result | Comparison:
-    try:
-        is_study = path.is_dir() and path.suffix != ".partial"
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
-    return load_comparison(path) if is_study else load_result(path)
-
-
-def _save_figures(plots: Iterable[Plot], folder: Path) -> Iterator[dict[str, Any]]:
-    for plot in plots:
-        plot.figure.savefig(png := io.BytesIO(), format="png", dpi=200)
-        plot.figure.set_layout_engine("none")  # the layout is done, and is half the cost
-        plot.figure.savefig(pdf := io.BytesIO(), format="pdf", metadata={"CreationDate": None})
-        save(folder / f"{plot.name}.png", png.getvalue())
-        save(folder / f"{plot.name}.pdf", pdf.getvalue())
-        yield plot._asdict() | {"figure": png.getvalue(), "wide": plot.wide}
-
-
-def _remove_stale(folder: Path, current: set[str]) -> None:
-    """An earlier report's figure must not pass for one of this report's."""
-    with writing(folder):
-        for file in folder.glob("*"):
-            if file.stem in _OWN_FIGURES - current and file.suffix in (".png", ".pdf", ".gif"):
-                file.unlink()
-
-
-def _settings(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
-    for key, value in table.items():
-        if isinstance(value, dict) and prefix.count(".") < 4:
-            yield from _settings(value, f"{prefix}{key}.")
-        elif value is not None:
-            yield prefix + key, json.dumps(value, ensure_ascii=False)
-
-
-def _common(scenario: dict[str, Any]) -> dict[str, Any]:
-    headline = _FINITE if has_finite_traffic(scenario) else _FULL_BUFFER
-    return {
-        "name": scenario.get("name") or "Scenario",
-        "description": scenario.get("description") or "",
-        "settings": list(_settings(scenario)),
-        "headline": [*headline, "handovers_per_user_s", "bits_per_joule"],
-    }
-
-
-def outdated(result: Result) -> list[str]:
-    """What a reader should know of a result that an earlier sysim wrote."""
-    if result.format_version > 1:
-        return []
-    return [
-        f"sysim {result.sysim_version} wrote this result. Its energy, its ping-pongs and its "
-        "delays under finite traffic may be wrong, and its samples lack the last bits of users who "
-        "left. Run its scenario again to correct them."
-    ]
-
-
-def _run(result: Result) -> dict[str, Any]:
-    return _common(result.scenario) | {
-        "result": result,
-        "notes": [*outdated(result), *result.notes],
-    }
-
-
-def _comparison(comparison: Comparison) -> dict[str, Any]:
-    content, runs = _common(comparison.manifest.scenario), comparison.manifest.runs
-    power = ["consumed_w"] * varies_energy(comparison)
-    return content | {
+def _comparison_page(comparison: Comparison, folder: Folder) -> str:
+    wording, scenario = Wording(comparison), comparison.manifest.scenario
+    plots = (draw() for _, draw in comparison_drawings(comparison))
+    content = {
         "comparison": comparison,
-        "headline": list(dict.fromkeys([comparison.metric, *content["headline"][:-1], *power])),
-        "seeds": sorted({run.seed for run in runs}),
-        "missing": sum(run.status == "missing" for run in runs),
+        "seeds": {run.seed for run in comparison.manifest.runs},
+        "missing": sum(run.status == "missing" for run in comparison.manifest.runs),
+        "findings": list(findings(comparison, wording)),
+        "figures": [folder.plot(plot) for plot in plots if plot],
+        "main_tables": [folder.table(table) for table in main_tables(comparison, wording)],
+        "other_tables": [folder.table(table) for table in other_tables(comparison, wording)],
+        "names": [folder.table(table) for table in names_table(comparison)],
+        "settings": folder.table(settings_table(scenario, "Settings of the baseline")),
     }
+    return render("comparison.html", scenario, folder, content)

@@ -24,7 +24,7 @@ from sysim.scenario import (
     portable,
 )
 from sysim.study._cluster import run_on_cluster
-from sysim.study._comparison import Comparison, caveats_of, label
+from sysim.study._comparison import Comparison, caveats_of
 from sysim.study._dask import connected
 from sysim.study._job import Job
 from sysim.study._local import default_workers, run_locally
@@ -32,6 +32,7 @@ from sysim.study._manifest import NAME, RUNS, Manifest, Run
 from sysim.study._objects import PYTHON
 from sysim.study._plan import Plan
 from sysim.study._reads import discard, reads_hold
+from sysim.study._worlds import differences_by_name, label
 
 Progress = Callable[[int, int, str], None]
 _OUTPUTS = ("runs.csv", "summary.csv", "report.html")
@@ -112,8 +113,12 @@ def run_plan(
     return comparison
 
 
+def _label(plan: Plan, variant: int) -> str:
+    return label(dict(zip(plan.keys, plan.variants[variant], strict=True)))
+
+
 def _failure(plan: Plan, run: Run) -> str:
-    name = label(plan.keys, plan.variants[run.variant])
+    name = _label(plan, run.variant)
     return f"{name}, seed {run.seed}, failed: {run.error}" if run.error else ""
 
 
@@ -170,12 +175,14 @@ def _survey(plan: Plan, folder: Path, force: bool) -> tuple[Manifest, dict[str, 
             jobs[name] = _job(
                 scenario, identity, store / name, places[variant], plan.objects.pickles
             )
+    settings = [scenario.model_dump(mode="json", exclude={"seed"}) for scenario in plan.scenarios]
     manifest = Manifest(
         sysim_version=__version__,
-        scenario=plan.scenarios[plan.baseline].model_dump(mode="json", exclude={"seed"}),
+        scenario=settings[plan.baseline],
         keys=plan.keys,
         variants=plan.variants,
         named=plan.named,
+        differences=differences_by_name(plan.variants, settings) if plan.named else [],
         baseline=plan.baseline,
         metric=plan.metric,
         runs=sorted(runs, key=lambda run: run.variant),
@@ -234,7 +241,7 @@ def _check_runs(plan: Plan, manifest: Manifest, folder: Path) -> tuple[float, di
             with holding(plan.objects.originals), undoing_imports(), reads.watching():
                 estimate = check(load_scenario(plan.scenarios[variant], {"seed": seeds[0]}))
         except (InputError, PluginError) as error:
-            raise type(error)(f"{label(plan.keys, plan.variants[variant])}: {error}") from None
+            raise type(error)(f"{_label(plan, variant)}: {error}") from None
         read_at_start[variant] = [p for p in reads.record()["files"] if Path(p).is_file()]
         run_bytes = max(run_bytes, estimate.memory_bytes)
         output_bytes += estimate.output_bytes * len(seeds)

@@ -1,24 +1,23 @@
 """A comparison's runs, intervals and verdict."""
 
 from collections import defaultdict
-from collections.abc import Iterable
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sysim.core import InputError, html_card
-from sysim.results import FINITE_TRAFFIC, HIGHER, METRICS, load_result, number
+from sysim.results import FINITE_TRAFFIC, METRICS, load_result, number
 from sysim.study._csv import write_csv
+from sysim.study._energy import varies_energy
 from sysim.study._fairness import unequal_silence
 from sysim.study._manifest import NAMED, RUNS, Manifest, Run
-from sysim.study._statistics import Interval, interval, paired, rank
+from sysim.study._statistics import Interval, interval, paired
+from sysim.study._verdict import Verdict
+from sysim.study._worlds import World, label, worlds_of
 
 if TYPE_CHECKING:
     from pandas import DataFrame
-
-# An operator chooses these. Other keys, such as the users' speed, describe the world.
-_CHOICES = (NAMED, "association", "scheduler", "handover", "measurement", "coordination")
 
 
 def load_comparison(folder: str | Path) -> "Comparison":
@@ -43,7 +42,8 @@ class Comparison:
         keys: The varied keys. With named variants the first is "variant", whose values are names.
         labels: Each variant as "NAME, KEY=VALUE, ...". A variant's number is its index here.
         named: What each name stands for: dotted keys, and their values as text.
-        baseline: The label of the variant that differences are taken from.
+        baseline: The label of the variant that differences are taken from, in its own world.
+        baselines: For each variant, the number of the baseline of its world.
         metric: The key of the summary that ranks the variants.
         metrics: The keys of the summary that its tables hold.
         complete: Whether every run has finished.
@@ -60,7 +60,10 @@ class Comparison:
         self.keys, self.metric = manifest.keys, manifest.metric
         self.notes: list[str] = []
         """What `compare` found assumed or ignored. Of an opened folder, see each run's notes."""
-        self.labels = [label(self.keys, values) for values in manifest.variants]
+        self.labels = [label(self._setting(variant)) for variant in range(len(manifest.variants))]
+        self._worlds = worlds_of(manifest)
+        self._world_of = {variant: world for world in self._worlds for variant in world.variants}
+        self.baselines = [self._world_of[variant].baseline for variant in range(len(self.labels))]
         self.named, self.caveats = manifest.named, caveats_of(manifest)
         self.span_s: tuple[float, float] | None = None
         self.baseline = self.labels[manifest.baseline]
@@ -81,14 +84,13 @@ class Comparison:
     def _repr_html_(self) -> str:
         """For Jupyter: the verdict, and the main figures of each variant."""
         head, *rows = self.overview()
-        lead = [f"{world}. {verdict}" for world, verdict in self.verdicts.items()]
-        lead.append("Over all variants. " * bool(lead) + self.verdict)
+        lead = [f"{world}. {text}" for world, text in self.verdicts.items()] or [self.verdict]
         alerts = list(self.caveats)
         if not self.complete:
             done = sum(run.status == "complete" for run in self.manifest.runs)
             alerts.append(f"Incomplete: {done} of {len(self.manifest.runs)} runs have finished.")
         alerts += [f"{self.describe(run)}, failed: {run.error}" for run in self.failed[:1]]
-        basis = f"Means over seeds, with 95% intervals. Baseline: {self.baseline}."
+        basis = f"Means over seeds, with 95% intervals. {on_baselines(self)}"
         return html_card(
             f"Comparison in {self.folder}",
             lead=lead,
@@ -111,45 +113,38 @@ class Comparison:
 
     @cached_property
     def best(self) -> list[str]:
-        """The variant with the best mean, then those that the data cannot tell from it."""
+        """World by world: the variant with the best mean, then those that may be as good."""
         return [self.labels[variant] for variant in self.leaders]
 
     @cached_property
     def leaders(self) -> list[int]:
         """`best`, as indices of `labels`."""
-        values = {v: self._values[v, self.metric] for v in range(len(self.labels))}
-        ranking = rank(values, METRICS[self.metric].better)
-        return [ranking.best, *ranking.tied] if ranking else []
+        rankings = [self._judged(world).ranking for world in self._worlds]
+        return [variant for found in rankings if found for variant in (found.best, *found.tied)]
 
     @cached_property
     def verdict(self) -> str:
-        """Which variant is best by `metric`, and how sure that is."""
-        return self._verdict(dict(enumerate(self.labels)))
+        """Which variant is best by `metric`, by how much, and how sure that is, in each world."""
+        each = " ".join(f"{world}. {verdict}" for world, verdict in self.verdicts.items())
+        return each or self._verdict(self._worlds[0])
 
     @cached_property
     def worlds(self) -> dict[str, dict[int, str]]:
         """The variants of each world, by number, each with the label of its choices.
 
-        A world is a setting of the varied keys that no operator chooses, such as the users' speed.
-        Its label is empty if none is varied. A named variant is a choice.
+        A world is a setting of all that the network's control does not choose, such as the users'
+        speed, whether it is varied or set by named variants. Its label is empty if none differs.
         """
-        worlds: dict[str, dict[int, str]] = {}
-        for variant in range(len(self.labels)):
-            world: dict[str, str] = {}
-            choice: dict[str, str] = {}
-            for key, value in self._setting(variant).items():
-                (choice if key.split(".")[0].lower() in _CHOICES else world)[key] = value
-            name = label(world, world.values()) if world else ""
-            worlds.setdefault(name, {})[variant] = label(choice, choice.values())
-        return worlds
+        return {
+            _name(world): {variant: label(own) for variant, own in world.variants.items()}
+            for world in self._worlds
+        }
 
     @cached_property
     def verdicts(self) -> dict[str, str]:
-        """If both choices and the world were varied, the verdict within each world."""
-        chosen = [key.split(".")[0].lower() in _CHOICES for key in self.keys]
-        if all(chosen) or not any(chosen):
-            return {}
-        return {world: self._verdict(names) for world, names in self.worlds.items()}
+        """If there are several worlds, the verdict within each."""
+        several = self._worlds if len(self._worlds) > 1 else []
+        return {_name(world): self._verdict(world) for world in several}
 
     def between(self, start_s: float | None = None, end_s: float | None = None) -> "Comparison":
         """The same comparison over a part of the time, from each run's `summary_between`.
@@ -186,11 +181,12 @@ class Comparison:
             spread = "" if half is None else f" {plus_minus} {number(half, digits=2)}"
             return number(found.mean, signed) + spread
 
-        others = [key for key in ("p5_mbps", "handovers_per_user_s") if key != self.metric]
+        shown = ["p5_mbps", "handovers_per_user_s", *["consumed_w"] * varies_energy(self.manifest)]
+        others = [key for key in shown if key != self.metric]
         rows = [[*self.keys, self.metric, "less baseline", *others]]
         for variant, values in enumerate(self.manifest.variants):
             main, *rest = (cell(self.interval(variant, key)) for key in (self.metric, *others))
-            is_baseline = variant == self.manifest.baseline
+            is_baseline = variant == self.baselines[variant]
             less = "" if is_baseline else cell(self.difference(variant, self.metric), signed=True)
             rows.append([*values, main, less, *rest])
         return rows
@@ -209,8 +205,8 @@ class Comparison:
         return interval(list(self._values[variant, metric].values()))
 
     def difference(self, variant: int, metric: str) -> Interval:
-        """A variant less the baseline, seed by seed. Otherwise as `interval`."""
-        return paired(self._values[variant, metric], self._values[self.manifest.baseline, metric])
+        """A variant less the baseline of its world, seed by seed. Otherwise as `interval`."""
+        return paired(self._values[variant, metric], self._values[self.baselines[variant], metric])
 
     def describe(self, run: Run) -> str:
         """The label and the seed of a run, such as one of `failed`."""
@@ -240,34 +236,18 @@ class Comparison:
         for name, rows in ("runs", self._run_rows()), ("summary", self._summary_rows()):
             write_csv(self.folder / f"{name}.csv", list(rows[0]), rows)
 
-    def _verdict(self, names: dict[int, str]) -> str:
-        values = {variant: self._values[variant, self.metric] for variant in names}
-        metric = METRICS[self.metric]
-        if (ranking := rank(values, metric.better)) is None:
-            return f"No variant can be named best: there is no seed with {self.metric} for all."
-        best, tied, seeds, pairs = ranking
-        own = [run for run in self.manifest.runs if run.variant in names]
-        gaps = sum(run.summary.get(self.metric) is None for run in own)
-        caveat = f" {gaps} of {len(own)} runs give no {self.metric}." if gaps else ""
-        if not pairs:
-            mean = number(self.interval(best, self.metric).mean)
-            return f"Only {names[best]} has a {self.metric}: {mean}.{caveat}"
-        extreme = "highest" if metric.better == HIGHER else "lowest"
-        lead = f"Best: {names[best]} has the {extreme} {self.metric}"
-        lead += " from {:g} to {:g} s".format(*self.span_s) if self.span_s else ""
-        if seeds < 2:
-            return f"{lead}, but one seed cannot tell variants apart. Use more seeds.{caveat}"
-        basis = f"{seeds} paired seeds, 95% confidence"
-        basis += f" allowing for {pairs} pairs" if pairs > 1 else ""
-        if not tied:
-            others = "every other variant" if pairs > 1 else "the other variant"
-            return f"{lead}, and beats {others}{' with data' * bool(gaps)} ({basis}).{caveat}"
-        others = "; ".join(names[variant] for variant in tied[:6])
-        others += f" and {len(tied) - 6} more" if len(tied) > 6 else ""
-        same = all(values[variant] == values[best] for variant in tied)
-        advice = "Their figures are identical." if same else "More seeds may separate them."
-        return (
-            f"{lead}, but the data cannot tell it apart from {others} ({basis}). {advice}{caveat}"
+    def _judged(self, world: World) -> Verdict:
+        runs = [run for run in self.manifest.runs if run.variant in world.variants]
+        called = self.metric + (" from {:g} to {:g} s".format(*self.span_s) if self.span_s else "")
+        return Verdict(runs, self.metric, self.worlds[_name(world)], called, world.baseline)
+
+    def _verdict(self, world: World) -> str:
+        verdict = self._judged(world)
+        text, remarks = verdict.finding(), verdict.remarks()
+        if world.mixed:
+            remarks.insert(0, f"These variants differ in their world: {', '.join(world.mixed)}.")
+        return " ".join(
+            [f"Best: {text}" if verdict.is_contest else text[0].upper() + text[1:], *remarks]
         )
 
     def _setting(self, variant: int) -> dict[str, Any]:
@@ -286,9 +266,10 @@ class Comparison:
     def _summary_rows(self) -> list[dict[str, Any]]:
         return [
             self._setting(variant)
-            | {"metric": metric, "baseline": variant == self.manifest.baseline}
+            | {"metric": metric, "baseline": variant == self.baselines[variant]}
             | self.interval(variant, metric)._asdict()
             | {f"diff_{k}": v for k, v in self.difference(variant, metric)._asdict().items()}
+            | {"world": _name(self._world_of[variant])}
             for metric in self.metrics
             for variant in range(len(self.labels))
         ]
@@ -303,11 +284,17 @@ class Comparison:
         return frame
 
 
-def label(keys: Iterable[str], values: Iterable[str]) -> str:
-    """What sentences call a variant."""
-    pairs = zip(keys, values, strict=True)
-    parts = (value if key == NAMED else f"{key}={value}" for key, value in pairs)
-    return ", ".join(parts) or "the scenario"
+def _name(world: World) -> str:
+    return label(world.settings) if world.settings else ""
+
+
+def on_baselines(comparison: Comparison) -> str:
+    """A sentence on what the differences are taken from."""
+    chosen = (
+        names[comparison.baselines[next(iter(names))]] for names in comparison.worlds.values()
+    )
+    where = " in each world" * (len(comparison.worlds) > 1)
+    return f"Baseline{where}: {'; '.join(dict.fromkeys(chosen))}."
 
 
 def caveats_of(manifest: Manifest) -> list[str]:
@@ -316,7 +303,11 @@ def caveats_of(manifest: Manifest) -> list[str]:
     for run in manifest.runs:
         if run.silences_idle is not None:
             silent[run.variant] = silent.get(run.variant, True) and run.silences_idle
-    if len(set(silent.values())) < 2:
-        return []
-    names = {variant: label(manifest.keys, manifest.variants[variant]) for variant in silent}
-    return [unequal_silence({names[variant]: silent[variant] for variant in silent})]
+    unequal: dict[str, bool] = {}
+    for world in worlds_of(manifest) if len(set(silent.values())) > 1 else ():
+        known = [variant for variant in world.variants if variant in silent]
+        if len({silent[variant] for variant in known}) > 1:
+            for variant in known:
+                values = zip(manifest.keys, manifest.variants[variant], strict=True)
+                unequal[label(dict(values))] = silent[variant]
+    return [unequal_silence(unequal)] if unequal else []

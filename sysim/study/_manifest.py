@@ -42,7 +42,8 @@ class Manifest(BaseModel):
     """`variants` holds, for each variant, the value of each of `keys` as text.
 
     Named variants are the values of a first key, `NAMED`, which is crossed with the others. `named`
-    holds what each name stands for: dotted keys, and their values as text.
+    holds what each name stands for: dotted keys, and their values as text. `differences` holds, for
+    each variant, the values that it came to have of the keys in which the names differ.
     """
 
     format_version: int = FORMAT_VERSION
@@ -51,6 +52,7 @@ class Manifest(BaseModel):
     keys: list[str]
     variants: list[list[str]]
     named: dict[str, dict[str, str]] = {}
+    differences: list[dict[str, str]] = []
     baseline: int
     metric: str
     runs: list[Run] = Field(min_length=1)
@@ -62,6 +64,7 @@ class Manifest(BaseModel):
             self.metric not in METRICS
             or used != set(range(len(self.variants)))
             or any(len(values) != len(self.keys) for values in self.variants)
+            or len(self.differences) not in (0, len(self.variants))
         ):
             raise ValueError("its parts do not agree")
         return self

@@ -6,32 +6,10 @@ import numpy as np
 import pytest
 from pytest import approx
 from scipy import stats
+from study.made_up import compared
 
-from sysim.study._comparison import Comparison
 from sysim.study._csv import write_csv
-from sysim.study._manifest import Manifest, Run
 from sysim.study._statistics import interval, paired, rank
-
-
-def compared(rates, keys=("association.policy",), metric="geomean_mbps"):
-    """`rates` holds each variant's figure at each seed; None is a failed run."""
-    runs = [
-        Run(variant=variant, seed=seed, file="x.h5", status="complete", summary={metric: value})
-        if value is not None
-        else Run(variant=variant, seed=seed, file="x.h5", status="failed", error="it broke")
-        for variant, values in enumerate(rates.values())
-        for seed, value in enumerate(values)
-    ]
-    manifest = Manifest(
-        sysim_version="0",
-        scenario={},
-        keys=list(keys),
-        variants=[name.split() for name in rates],
-        baseline=0,
-        metric=metric,
-        runs=runs,
-    )
-    return Comparison(None, manifest)
 
 
 def test_intervals_equal_scipys():
@@ -75,7 +53,7 @@ def test_pairing_finds_a_small_gain_among_very_different_worlds():
 @pytest.mark.parametrize(
     ("rates", "words"),
     [
-        ({"a": [1, 2, 3], "b": [1.5, 1.9, 3.1]}, "cannot tell it apart from association.policy=a"),
+        ({"a": [1, 2, 3], "b": [1.5, 1.9, 3.1]}, "cannot tell the two apart"),
         ({"a": [1], "b": [100]}, "one seed cannot tell"),
         ({"a": [1, 2], "b": [1, 2]}, "identical"),
     ],
@@ -92,13 +70,6 @@ def test_failing_in_a_hard_world_does_not_make_a_variant_best():
 
 def test_lower_is_better_for_a_delay():
     assert compared({"a": [1, 2], "b": [3, 4]}, metric="delay_mean_s").leaders == [0]
-
-
-def test_each_world_gets_its_own_verdict():
-    rates = {"a 3": [9, 8], "a 60": [1, 2], "b 3": [7, 6], "b 60": [3, 4]}
-    verdicts = compared(rates, ("association.policy", "mobility.speed_kmh")).verdicts
-    assert verdicts["mobility.speed_kmh=3"].startswith("Best: association.policy=a")
-    assert verdicts["mobility.speed_kmh=60"].startswith("Best: association.policy=b")
 
 
 def test_formulas_stay_text_and_negative_numbers_stay_numbers(tmp_path):

@@ -10,7 +10,7 @@ from release import probe
 from rigs import run
 
 import sysim
-from sysim.reporting._comparison_figures import comparison_plots
+from sysim.reporting._comparison_figures import comparison_drawings
 from sysim.scenario import fingerprint
 from sysim.study import DEFAULT_SEEDS, make_plan, study_notes
 from sysim.study._fairness import silences_idle
@@ -84,7 +84,7 @@ def test_a_study_file_runs_under_its_names_and_says_that_it_is_unfair(
     assert all(name in out for name in names) and "=mine, 30 km/h &lt;b&gt;" in page
     for table in "runs", "summary":
         assert set(pd.read_csv(f"outputs/study/{table}.csv").variant) == {names[0], f"'{ODD}"}
-    for plot in comparison_plots(study):
+    for plot in (draw() for _, draw in comparison_drawings(study)):
         assert [text.get_text().strip() for text in plot.figure.legends[0].texts] == names
     # The early warning, the last word, and the page.
     assert all("silence_idle=true" in text for text in (err, out, page))
@@ -106,7 +106,7 @@ def test_a_study_file_runs_under_its_names_and_says_that_it_is_unfair(
             report=False,
         )
     assert (again.reused, again.baseline, list(again.runs.variant)) == (4, "2", list("1122"))
-    ticks = sysim.plot(again).figure.axes[0].get_xticklabels()
+    ticks = sysim.plot(again).figure.axes[0].get_yticklabels()
     assert [tick.get_text() for tick in ticks] == ["1", "2"]
     (legend,) = sysim.plot(again, "trade_off").figure.legends
     assert [text.get_text().strip() for text in legend.texts] == ["1", "2"]
