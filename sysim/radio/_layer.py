@@ -72,7 +72,8 @@ class Layer:
         shadowing = Field(seed, "shadowing", *fields, distance_m, correlation)
         if isinstance(model, LineOfSightPathLoss):
             self._sight = Field(seed, "line of sight", *fields, model.los_distance_m)
-        # A plain law of distance is left to the kernel. Any other model is asked for each batch.
+        # A plain law of distance, whose only range is of frequency, is left to the kernel. Any
+        # other model is asked for each batch.
         law = model if isinstance(model, _models.LogDistance) else None
         self._asks_model = law is None or settings.antenna.elements > 1
         period_x, period_y = map(float, self._region.period_m)
@@ -101,14 +102,17 @@ class Layer:
         if not sources.exact:
             return
         loss_db = spread_db = _NOT_GIVEN
-        if self._asks_model or self._unwarned:
+        if "frequency_hz" in self._unwarned:
+            self._check_range("frequency_hz", self.frequency_hz)
+            self._unwarned.pop("frequency_hz", None)
+        if self._asks_model:
             distance_m = ground_distances(users, sources, tile, self._budget.ground)
             tier, region = TIERS[self.tier], self._region
             links = Links(tier, self.frequency_hz, distance_m, users, sources, tile, region)
-            self._check_ranges(links)
-            if self._asks_model:
-                loss_db, spread_db = self._loss_and_spread_db(links)
-                self._add_column_gain(links, loss_db)
+            for name in list(self._unwarned):
+                self._check_range(name, getattr(links, name))
+            loss_db, spread_db = self._loss_and_spread_db(links)
+            self._add_column_gain(links, loss_db)
         evaluate(self._budget, sources.packed, users.table, tile, loss_db, spread_db, snr, first)
 
     def in_sight(self, links: Links) -> Bools:
@@ -155,22 +159,19 @@ class Layer:
             )
         return np.minimum(loss_db, 1000).astype(np.float32, order="C")
 
-    def _check_ranges(self, links: Links) -> None:
-        for name, (low, high) in list(self._unwarned.items()):
-            values = np.asarray(getattr(links, name))
-            least, most = values.min(), values.max()
-            outside = least < low * (1 - 1e-6) or most > high * (1 + 1e-6)
-            if outside or name == "frequency_hz":
-                del self._unwarned[name]
-            if outside:
-                scale, unit = (1e9, "GHz") if name == "frequency_hz" else (1, "m")
-                span = f"{low / scale:g}" + f" to {high / scale:g}" * (high > low)
-                warnings.warn(
-                    f"{self._who} is stated for {name} of {span} {unit}, but is used at "
-                    f"{(least if least < low else most) / scale:g} {unit}.",
-                    ModelRangeWarning,
-                    stacklevel=1,
-                )
+    def _check_range(self, name: str, values: Floats | float) -> None:
+        """Warn, once, if the model is used outside its range for this attribute of `Links`."""
+        (low, high), least, most = self._unwarned[name], np.min(values), np.max(values)
+        if least < low * (1 - 1e-6) or most > high * (1 + 1e-6):
+            del self._unwarned[name]
+            scale, unit = (1e9, "GHz") if name == "frequency_hz" else (1, "m")
+            span = f"{low / scale:g}" + f" to {high / scale:g}" * (high > low)
+            warnings.warn(
+                f"{self._who} is stated for {name} of {span} {unit}, but is used at "
+                f"{(least if least < low else most) / scale:g} {unit}.",
+                ModelRangeWarning,
+                stacklevel=1,
+            )
 
 
 def _given(value: float | None, default: float) -> float:
