@@ -16,18 +16,18 @@ REPEATS = 5
 
 def times_s(fast: bool) -> tuple[float, float]:
     """The processor time of 10 s of `hetnet`: in the TTIs, and in all."""
-    scheduling.FAST_PATH, run_ttis, spent_s = fast, scheduling.run_ttis, []
+    scheduling.FAST_PATH, run, spent_s = fast, scheduling.Scheduling.run, []
 
     def timed(*arguments: object) -> None:
         began = time.process_time()
-        run_ttis(*arguments)
+        run(*arguments)
         spent_s.append(time.process_time() - began)
 
-    scheduling.run_ttis, began = timed, time.process_time()
+    scheduling.Scheduling.run, began = timed, time.process_time()
     try:
         sysim.Simulation("hetnet", overrides={"duration_s": 10}).run()
     finally:
-        scheduling.run_ttis = run_ttis
+        scheduling.Scheduling.run = run
     return sum(spent_s), time.process_time() - began
 
 

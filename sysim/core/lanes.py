@@ -17,6 +17,7 @@ from sysim.core._types import Floats
 
 WIDTH = 16
 _VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
+_DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
 _INTEGERS = ir.VectorType(ir.IntType(32), WIDTH)
 _HALVES = ir.VectorType(ir.IntType(16), WIDTH)
 _SQRT_HALF_BITS = 0x3F3504F3
@@ -64,9 +65,18 @@ def store(builder: Any, array: Any, at: Any, lanes: Any) -> None:
     builder.store(lanes, _address(builder, array, at), align=4)
 
 
+@instruction(None, np.ndarray, np.int64, np.float64, _LANES)
+def add_widened(builder: Any, array: Any, at: Any, factor: Any, lanes: Any) -> None:
+    """Add `factor` times the lanes, in double precision, to a float64 array from `at` on."""
+    address = builder.bitcast(builder.gep(array, [at]), _DOUBLES.as_pointer())
+    first = builder.insert_element(ir.Constant(_DOUBLES, None), factor, _INDEX(0))
+    added = builder.fmul(_shuffle(builder, first, [0] * WIDTH), builder.fpext(lanes, _DOUBLES))
+    builder.store(builder.fadd(builder.load(address, align=8), added), address, align=8)
+
+
 @instruction(None, np.ndarray, np.int64)
 def prefetch(builder: Any, array: Any, at: Any) -> None:
-    """Start fetching the lanes at `at` into the processor's cache."""
+    """Start fetching what is at flat index `at` of any array into the processor's cache."""
     address = builder.bitcast(_address(builder, array, at), _BYTES)
     read, keep, data = _INDEX(0), _INDEX(3), _INDEX(1)
     call_llvm(builder, "llvm.prefetch.p0", address, read, keep, data)

@@ -60,7 +60,6 @@ RULES = np.dtype(
         ("subbands", np.int64),
         ("forgetting", np.float64),  # the weight of one TTI in a link's average
         ("pooled", np.bool_),  # fairness is on a user's total rate, not on each link's
-        ("fast_path", np.bool_),  # cells that qualify may use `tti.fast_path`
         # Traffic is finite and cells radiate only for the band that they use, so interference comes
         # in bursts: each listed neighbour interferes as it did in the last TTI.
         ("bursty", np.bool_),

@@ -20,11 +20,13 @@ from sysim.mac.plugin import GROUP, Scheduler, Tti, ask_scheduler
 from sysim.mac.records import RULES, USER
 from sysim.mac.serving import ServingLinks
 from sysim.mac.settings import SchedulerSettings
+from sysim.mac.tti.fast_path import make_chunk, qualifies, run_fast_ttis
 from sysim.mac.tti.interference import burst_sinrs
+from sysim.mac.tti.listing import Roster
 from sysim.mac.tti.loop import run_ttis
 from sysim.mac.tti.masks import subband_sinrs
 from sysim.mac.tti.priorities import BUILT_IN, PLUGIN
-from sysim.mac.tti.workspace import Workspace, make_workspace
+from sysim.mac.tti.workspace import make_workspace
 from sysim.radio import (
     TABLE_LOW_DB,
     TABLE_STEP_DB,
@@ -112,14 +114,15 @@ class Scheduling:
         self._users = np.zeros(0, USER)
         self._stride = math.ceil(fading.subbands / WIDTH) * WIDTH
         self._fading = _fade_table(fading, self._stride)
-        self._work = self._make_workspace()
+        self._make_room()
+        links.on_change.append(self._follow_links)
 
         rules = self._rules = np.zeros(1, RULES)
         rules["scheduler"] = PLUGIN if plugin else BUILT_IN[settings.name]
         rules["subbands"] = fading.subbands
         rules["forgetting"] = min(tti_s / settings.window_s, 1)
         rules["blanks"] = cells.blank_share > 0
-        rules["pooled"], rules["fast_path"] = True, FAST_PATH
+        rules["pooled"] = True
         rules["trace_length"], rules["interpolated"] = fading.length, fading.interpolated
         rules["report_delay"] = round(link.report_delay_s / tti_s)
         rules["margin"] = from_db(-link.margin_db)
@@ -130,6 +133,7 @@ class Scheduling:
             self._table = tabulate(rate_map)
             rules["table_scale"] = 10 * math.log10(2) / TABLE_STEP_DB
             rules["table_shift"] = -TABLE_LOW_DB / TABLE_STEP_DB
+        self._qualifies = FAST_PATH and qualifies(rules[0], finite=traffic is not None)
 
         self._detailed: DetailedLink | None = None
         if radio.interference == "instant" or self.adapts:
@@ -156,13 +160,14 @@ class Scheduling:
 
     def totals(self, rows: Ints) -> UserTotals:
         self._pending.catch_up(self._links.cells(rows))
-        users = self._users[rows]
+        users = self._users.take(rows)
         present = self._pending.now - users["arrival_tti"]
         backlogged = users["backlogged_ttis"] if self._traffic else present
         detached = self._links.detached_ttis(rows)
         blocks = errors = np.zeros(len(rows))
-        if self.adapts:
-            blocks, errors = (1.0 * self.block_totals(rows)[n] for n in ("blocks", "first_errors"))
+        if self._detailed and self.adapts:
+            receivers = self._detailed.receivers.take(rows)
+            blocks, errors = 1.0 * receivers["blocks"], 1.0 * receivers["first_errors"]
         return UserTotals(
             users["bits"], users["lost_bits"], 1.0 * backlogged, 1.0 * detached, blocks, errors
         )
@@ -181,7 +186,7 @@ class Scheduling:
         """These users' `RECEIVER` records of `detailed.records`. Only if the link `adapts`."""
         assert self._detailed
         self._pending.catch_up(self._links.cells(rows))
-        return self._detailed.receivers[rows]
+        return self._detailed.receivers.take(rows)
 
     def backlog_bits(self, rows: Ints) -> Floats:
         """What waits in each user's queue; infinite with full buffers."""
@@ -209,9 +214,10 @@ class Scheduling:
 
     def add(self, rows: Ints, speed_mps: Floats) -> None:
         """Take in users who have just arrived, and fade as they would at these speeds."""
-        self._users[rows] = 0
-        self._users["arrival_tti"][rows] = self._users["travelled_tti"][rows] = self._pending.now
-        self._users["step_m"][rows] = speed_mps * self._tti_s
+        users = np.zeros(len(rows), USER)
+        users["arrival_tti"] = users["travelled_tti"] = self._pending.now
+        users["step_m"] = speed_mps * self._tti_s
+        self._users.put(rows, users)
         if self._detailed:
             self._detailed.add(rows, self._population.user_id[rows])
 
@@ -229,13 +235,13 @@ class Scheduling:
     def set_speed(self, rows: Ints, speed_mps: Floats) -> None:
         """From now on, these users move through their fading at this speed."""
         step_m, tti = speed_mps * self._tti_s, self._pending.now
-        changed = np.flatnonzero(self._users["step_m"][rows] != step_m)
-        if len(changed):
+        changed = self._users["step_m"][rows] != step_m
+        if changed.any():
             self._pending.catch_up()
-            users = self._users[rows[changed]]
+            users = self._users.take(rows[changed])
             users["travelled_m"] += users["step_m"] * (tti - users["travelled_tti"])
             users["travelled_tti"], users["step_m"] = tti, step_m[changed]
-            self._users[rows[changed]] = users
+            self._users.put(rows[changed], users)
 
     def pool_flows(self, pooled: bool) -> None:
         """Set whether fairness is on a multiflow user's total rate, or on each link's own."""
@@ -244,26 +250,86 @@ class Scheduling:
 
     def run(self, since: Ints, end: int) -> None:
         """Schedule each cell from its own TTI in `since` up to `end`. `PendingTtis` calls this."""
-        rows, traffic, first = self._population.rows, self._traffic, int(since[0])
         if not len(self._users):
             return
-        if len(self._work.listed) != self._links.records.size:
-            self._work = self._make_workspace()
+        if self._roster.shape != self._links.records.shape:
+            self._make_room()
+        if self._qualifies and not self.together:
+            unlimited = self._cells.records["backhaul"] == np.inf
+            if unlimited.all():
+                self._run_fast(since, end)
+                return
+            if unlimited.any():
+                self._run_fast(np.where(unlimited, since, end), end)
+                since = np.where(unlimited, end, since)
+        self._run_in_general(since, end)
+
+    def state(self) -> State:
+        self._pending.catch_up()
+        detailed = self._detailed.state() if self._detailed else None
+        return {"users": self._users, "pooled": bool(self._rules["pooled"][0]), "link": detailed}
+
+    def restore(self, state: State) -> None:
+        self._users, self._rules["pooled"] = state["users"].astype(USER), state["pooled"]
+        if self._detailed:
+            self._detailed.restore(state["link"])
+        self._make_room()
+
+    def _make_room(self) -> None:
+        """Make the roster and the working arrays, for as many users and flows as there can be."""
+        links, cells = self._links.records, len(self._cells)
+        self._roster = Roster(cells, links.shape)
+        if len(links):
+            self._roster.update(self._population.rows, links, self._population.user_id)
+        carriers = self._links.channel.carriers
+        work = self._work = make_workspace(links.size, cells, carriers, self._stride, LONGEST_BATCH)
+        self._chunk = make_chunk(links.size, cells, work.offsets, work.reported)
+
+    def _follow_links(self, rows: Ints) -> None:
+        if self._roster.shape != self._links.records.shape:
+            self._make_room()
+        self._roster.update(rows, self._links.records, self._population.user_id)
+
+    def _run_fast(self, since: Ints, end: int) -> None:
+        links, users, roster = self._links.records, self._users, self._roster
+        run_fast_ttis(
+            since,
+            end,
+            roster.running(since, end, links, users, _FULL_BUFFERS),
+            roster.sharing,
+            links,
+            users,
+            self._cells.records,
+            self._rules,
+            self._fading,
+            self._table,
+            self._links.masks,
+            self._chunk,
+        )
+
+    def _run_in_general(self, since: Ints, end: int) -> None:
+        rows, traffic, first = self._population.rows, self._traffic, int(since[0])
+        links, users, sharing = self._links.records, self._users, self._roster.sharing
         self._rules["bursty"] = traffic is not None and self._cells.reduces_power
         offered = traffic.offer(first, end - first, rows) if traffic else _FULL_BUFFERS
         delivered = np.zeros(offered.shape)
+        running = self._roster.running(since, end, links, users, offered)
         if self.plugin and len(rows):
             self._score_by_plugin(self.plugin, first, rows, offered)
         if self._detailed:
-            self._detailed.run(since, end, self._users, self._table, offered, delivered, self._work)
+            self._detailed.run(
+                first, end, running, sharing, users, self._table, offered, delivered, self._work
+            )
         else:
             run_ttis(
                 since,
                 end,
                 self.together,
                 rows,
-                self._links.records,
-                self._users,
+                running,
+                sharing,
+                links,
+                users,
                 self._cells.records,
                 self._rules,
                 self._fading,
@@ -276,21 +342,7 @@ class Scheduling:
                 self._work,
             )
         if traffic:
-            traffic.collect(first, rows, delivered, self._users["bits"])
-
-    def state(self) -> State:
-        self._pending.catch_up()
-        detailed = self._detailed.state() if self._detailed else None
-        return {"users": self._users, "pooled": bool(self._rules["pooled"][0]), "link": detailed}
-
-    def restore(self, state: State) -> None:
-        self._users, self._rules["pooled"] = state["users"].astype(USER), state["pooled"]
-        if self._detailed:
-            self._detailed.restore(state["link"])
-
-    def _make_workspace(self) -> Workspace:
-        links, carriers = self._links.records.size, self._links.channel.carriers
-        return make_workspace(links, len(self._cells), carriers, self._stride, LONGEST_BATCH)
+            traffic.collect(first, rows, delivered, users["bits"])
 
     def _score_by_plugin(self, plugin: Scheduler, tti: int, rows: Ints, offered: Floats) -> None:
         """Put a plugin's priorities for one TTI where the compiled loop reads them."""

@@ -15,11 +15,13 @@ import math
 import numpy as np
 
 from sysim.core import Floats, inner, subroutine
+from sysim.core.lanes import WIDTH, load, lowest_bit, reaching, spread, store, total
 from sysim.mac.detailed.records import Schemes
-from sysim.mac.tti.rates import log2_1p
+from sysim.mac.tti.rates import LIFT
 from sysim.radio import GRID_LOW_DB, GRID_STEP_DB
 
 _DB_PER_OCTAVE = 10 * math.log10(2)
+_LEAST_SHARE = np.finfo(np.float32).tiny
 
 
 @subroutine
@@ -40,11 +42,11 @@ def choose_mcs(sinr_db: Floats, shares: Floats, schemes: Schemes) -> int:
 def effective_sinr(sinr_db: Floats, shares: Floats, curve: Floats) -> float:
     """The linear SINR of the flat channel, for a modulation with this curve of information."""
     information = _mean_information(sinr_db, shares, curve)
-    below, above = 0, len(curve) - 1
-    while above - below > 1:
-        middle = (below + above) // 2
-        below, above = (middle, above) if curve[middle] < information else (below, middle)
-    rise = curve[above] - curve[below]
+    below, left = 0, len(curve) - 1
+    while left > 1:  # a bisection with no branch to guess
+        below += left // 2 * (curve[np.uint64(below + left // 2)] < information)
+        left -= left // 2
+    rise = curve[below + 1] - curve[below]
     knot = below + (min((information - curve[below]) / rise, 1.0) if rise > 0 else 0.0)
     return linear(GRID_LOW_DB + knot * GRID_STEP_DB)
 
@@ -56,20 +58,31 @@ def linear(level_db: float) -> float:
 
 @inner
 def to_decibels(sinr: Floats, less_db: float) -> None:
-    """Replace linear SINRs by their levels, less `less_db`. A muted subband has -120 dB."""
-    shift = np.float32(40 * _DB_PER_OCTAVE + less_db)
-    for b in range(len(sinr)):  # lifted by 2^40, so that adding 1 changes nothing
-        sinr[b] = log2_1p(sinr[b] * np.float32(2.0**40)) * np.float32(_DB_PER_OCTAVE) - shift
+    """Turn SINRs from `rates.to_octaves` into levels, less `less_db`. A muted one has -120 dB."""
+    shift = spread(LIFT * _DB_PER_OCTAVE + less_db)
+    for b in range(0, len(sinr), WIDTH):
+        store(sinr, b, load(sinr, b) * spread(_DB_PER_OCTAVE) - shift)
+
+
+@inner
+def size_of(shares: Floats) -> float:
+    """How many whole subbands these shares come to."""
+    size = 0.0
+    for b in range(0, len(shares), WIDTH):
+        size += total(load(shares, b))
+    return size
 
 
 @inner
 def _mean_information(sinr_db: Floats, shares: Floats, curve: Floats) -> float:
     information = size = 0.0
-    for b in range(len(shares)):
-        if shares[b] > 0:
+    for first in range(0, len(shares), WIDTH):
+        granted = reaching(load(shares, first), spread(_LEAST_SHARE))  # a bit for each subband
+        while granted:
+            b, granted = np.uint64(first + lowest_bit(granted)), granted & (granted - 1)
             knot = min(max((sinr_db[b] - GRID_LOW_DB) / GRID_STEP_DB, 0.0), len(curve) - 1.001)
-            below = np.int64(knot)
-            rise = curve[below + 1] - curve[below]
+            below = np.uint32(knot)
+            rise = curve[np.uint32(below + 1)] - curve[below]
             information += shares[b] * (curve[below] + (knot - below) * rise)
             size += shares[b]
     return information / size if size > 0 else 0.0

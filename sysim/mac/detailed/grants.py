@@ -20,10 +20,11 @@ from typing import Any
 import numpy as np
 
 from sysim.core import Array, Floats, inner, next_uniform
-from sysim.mac.detailed.blocks import choose_mcs
+from sysim.core.lanes import WIDTH, if_equal, if_greater, load, spread, store
+from sysim.mac.detailed.blocks import choose_mcs, size_of
 from sysim.mac.detailed.records import Air, Schemes
-from sysim.mac.tti.allocation import PRICE_STEPS, find_winners
-from sysim.mac.tti.priorities import PROPORTIONAL_FAIR
+from sysim.mac.tti.allocation import find_winners
+from sysim.mac.tti.pricing import NEITHER, next_price, price_steps, share_of_over, take_side
 from sysim.mac.tti.workspace import FREE, OVER, SENT, UNDER, USE, WINNER, Workspace
 
 DITHER_DB = 2.0
@@ -62,33 +63,25 @@ def grant_new(
     schemes: Schemes,
 ) -> None:
     """Share out the room in the row `USE` of `work.subbands`: set shares, MCS and `sent`."""
-    stride, brackets = air.use.shape[1], work.brackets
-    over = over_value = under = under_value = price = 0.0
-    for step in range(PRICE_STEPS if scheduler == PROPORTIONAL_FAIR and len(bids) > 1 else 1):
-        _grant_at(price, bids, turn, unit, scores, work, air, schemes)
-        bits = value = 0.0
-        for bid in bids:
-            bits, value = bits + bid.sent, value + bid.priority * bid.sent
+    stride, brackets, price = air.use.shape[1], work.brackets, 0.0
+    for step in range(price_steps(scheduler, bids)):
+        bits = _grant_at(price, bids, turn, unit, scores, work, air, schemes)
         if step == 0 and bits <= backhaul:
             return
-        if step and value - price * bits <= under_value - price * under + 1e-6 * over_value:
+        side = take_side(work.sides, step, price, bids, bits, backhaul)
+        if side == NEITHER:
             break
-        side = OVER if bits > backhaul else UNDER
         for k in range(len(bids)):
             brackets[k, side, SENT] = bids[k].sent
             for b in range(stride):
                 air.brackets[side, k, b] = air.shares[bids[k].rates_at + b]
                 if step == 0:  # nothing sent is under any limit
                     air.brackets[UNDER, k, b] = brackets[k, UNDER, SENT] = 0
-        if side == OVER:
-            over, over_value = bits, value
-        else:
-            under, under_value = bits, value
-        price = (over_value - under_value) / (over - under)
-    mix = (backhaul - under) / (over - under)
+        price = next_price(work.sides)
+    mix = share_of_over(work.sides, backhaul)
     for k in range(len(bids)):
         own = slice(bids[k].rates_at, bids[k].rates_at + stride)
-        shares, grant = air.shares[own], air.grants[bids[k].rates_at // stride]
+        shares, grant = air.shares[own], air.grants[bids[k].listed]
         for b in range(stride):
             shares[b] = mix * air.brackets[OVER, k, b] + (1 - mix) * air.brackets[UNDER, k, b]
         sent = mix * brackets[k, OVER, SENT] + (1 - mix) * brackets[k, UNDER, SENT]
@@ -102,13 +95,16 @@ def _capacity(
     unit: float, rates: Floats, sinr_db: Floats, shares: Floats, schemes: Schemes
 ) -> tuple[float, int]:
     """The bits that the scheduler plans for these shares, and their MCS if there is one."""
-    size = bits = 0.0
+    size = size_of(shares)
+    if size == 0:
+        return 0.0, 0
+    if len(schemes.mcs):
+        mcs = choose_mcs(sinr_db, shares, schemes)
+        return unit * size * schemes.mcs[mcs].efficiency, mcs
+    bits = 0.0
     for b in range(len(shares)):
-        size, bits = size + shares[b], bits + np.float64(shares[b]) * rates[b]
-    if len(schemes.mcs) == 0 or size == 0:
-        return unit * bits, 0
-    mcs = choose_mcs(sinr_db, shares, schemes)
-    return unit * size * schemes.mcs[mcs].efficiency, mcs
+        bits += np.float64(shares[b]) * rates[b]
+    return unit * bits, 0
 
 
 @inner
@@ -121,15 +117,15 @@ def _grant_at(
     work: Workspace,
     air: Air,
     schemes: Schemes,
-) -> None:
-    """Give each subband to its best bid at this price of backhaul."""
+) -> float:
+    """Give each subband to its best bid at this price of backhaul, and return the bits sent."""
     stride, winner, free = air.use.shape[1], work.subbands[WINNER], work.subbands[FREE]
-    for b in range(stride):
-        free[b] = work.subbands[USE, b]
+    for b in range(0, stride, WIDTH):
+        store(free, b, load(work.subbands[USE], b))
+        for bid in bids:
+            store(air.shares, bid.rates_at + b, spread(0))
     for bid in bids:
         bid.net_priority, bid.sent = bid.priority - price, 0.0
-        for b in range(stride):
-            air.shares[bid.rates_at + b] = 0
     again = True
     while again:
         find_winners(bids, turn, stride, scores, winner)
@@ -138,19 +134,21 @@ def _grant_at(
             bid = bids[k]
             if bid.net_priority <= 0:
                 continue
-            own, grant = (
-                slice(bid.rates_at, bid.rates_at + stride),
-                air.grants[bid.rates_at // stride],
-            )
+            own, grant = slice(bid.rates_at, bid.rates_at + stride), air.grants[bid.listed]
             rates, sinr_db, shares = work.reported[own], air.sinr[own], air.shares[own]
-            for b in range(stride):
-                shares[b] = free[b] if winner[b] == k and free[b] > _ROUNDING else 0
+            for b in range(0, stride, WIDTH):
+                room = if_greater(load(free, b), spread(_ROUNDING), load(free, b), spread(0))
+                store(shares, b, if_equal(load(winner, b), spread(k), room, spread(0)))
             bid.sent, grant.mcs = _capacity(unit, rates, sinr_db, shares, schemes)
             if bid.sent > bid.backlog:
                 _cut_to_backlog(bid, grant, unit, rates, sinr_db, shares, schemes)
                 for b in range(stride):
                     free[b] -= shares[b]
                 bid.sent, bid.net_priority, again = bid.backlog, 0.0, True
+    sent = 0.0
+    for bid in bids:
+        sent += bid.sent
+    return sent
 
 
 @inner

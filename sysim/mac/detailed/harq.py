@@ -30,6 +30,7 @@ def take_feedback(tti: int, rows: Ints, scene: Scene, blocks: Array) -> None:
     options = scene.option_row[0]
     for row in rows:
         receiver = scene.receivers[row]
+        receiver.due_blocks = 0
         if receiver.open_blocks == 0:
             continue
         for block in blocks[row]:
@@ -46,6 +47,7 @@ def take_feedback(tti: int, rows: Ints, scene: Scene, blocks: Array) -> None:
             if block.missing_sinr > 0:
                 is_late = tti >= block.due + PATIENCE * options.round_trip
                 if is_linked and block.tries < options.tries and not is_late:
+                    receiver.due_blocks += 1
                     continue
                 receiver.lost_blocks += 1
                 receiver.pending_bits -= block.bits
@@ -69,15 +71,15 @@ def oldest_due(tti: int, cell: int, own_blocks: Array) -> int:
 
 @inner
 def open_block(
-    tti: int, grant: Any, size: float, link: Any, receiver: Any, own_blocks: Array, schemes: Schemes
+    tti: int, grant: Any, link: Any, receiver: Any, own_blocks: Array, schemes: Schemes
 ) -> int:
-    """Start a block with a grant's new data, on `size` whole subbands. Returns its slot."""
-    slot = 0
+    """Start a block with a grant's new data. Returns its slot."""
+    slot = tti % len(own_blocks)  # as a rule, this TTI's feedback has just freed it
     while own_blocks[slot].tries:
-        slot += 1
+        slot = (slot + 1) % len(own_blocks)
     block, scheme = own_blocks[slot], schemes.mcs[grant.mcs]
     block.cell, block.link_start = link.cell, link.start
-    block.mcs, block.bits, block.size = grant.mcs, grant.bits, size
+    block.mcs, block.bits, block.size = grant.mcs, grant.bits, grant.size
     luck = next_normal(next_bits(receiver.decoding_key, int64(link.cell)), tti)
     block.missing_sinr = linear(scheme.midpoint_db + luck * scheme.spread_db)
     receiver.open_blocks += 1

@@ -10,6 +10,7 @@ from sysim.mac.detailed.loop import run_detailed_ttis
 from sysim.mac.detailed.records import (
     BLOCK,
     GRANT,
+    INTERFERER,
     OPTIONS,
     RECEIVER,
     SCHEME,
@@ -20,7 +21,7 @@ from sysim.mac.detailed.records import (
 from sysim.mac.detailed.sinr import reported_sinrs
 from sysim.mac.serving import ServingLinks
 from sysim.mac.tti.masks import Masks
-from sysim.mac.tti.workspace import Workspace
+from sysim.mac.tti.workspace import LISTED, Workspace
 from sysim.radio import (
     GRID_LOW_DB,
     GRID_STEP_DB,
@@ -65,7 +66,7 @@ class DetailedLink:
         self.receivers = np.zeros(0, RECEIVER)
         self._blocks = np.zeros((0, 0), BLOCK)
         stride, depth = trace.shape[1], max(rules["report_delay"][0] * self.instant, 1)
-        self._air = _make_air(aligned_zeros(depth, len(cells), stride), 0)
+        self._air = _make_air(aligned_zeros(depth, len(cells), stride), 0, 0)
         power, nothing = aligned_zeros(len(cells), stride), aligned_zeros(0, 0, stride)
         power[:, : fading.subbands] = 1
         unused = np.zeros((0, stride)), np.zeros_like(power), np.zeros_like(power)
@@ -102,20 +103,24 @@ class DetailedLink:
 
     def run(
         self,
-        since: Ints,
+        first: int,
         end: int,
+        running: Array,
+        sharing: Ints,
         users: Array,
         table: Floats,
         offered: Floats,
         delivered: Floats,
         work: Workspace,
     ) -> None:
-        """Schedule all cells up to `end`. The arguments are those of `tti.loop.run_ttis`."""
-        scene = self._prepare(int(since[0]), users, work)
+        """Schedule all cells from `first` to `end`. The arguments are `tti.loop.run_ttis`'s."""
+        scene = self._prepare(first, users, work)
         run_detailed_ttis(
-            since,
+            first,
             end,
             self._links.rows,
+            running,
+            sharing,
             table,
             offered,
             delivered,
@@ -130,11 +135,12 @@ class DetailedLink:
         self, tti: int, rows: Ints, flows: Ints, users: Array, work: Workspace
     ) -> Floats:
         """For a plugin, under instant interference: (links, subbands), with fading."""
-        sinr, scene = (
-            aligned_zeros(len(rows), self._trace.shape[1]),
-            self._prepare(tti, users, work),
-        )
-        reported_sinrs(sinr, tti, rows, np.ascontiguousarray(flows), scene, self._air)
+        sinr, listed = aligned_zeros(len(rows), self._trace.shape[1]), np.zeros(len(rows), LISTED)
+        listed["row"], listed["flow"] = rows, flows
+        listed["number"] = np.arange(len(rows))
+        listed["cell"] = self._links.records["cell"][rows, flows]
+        scene = self._prepare(tti, users, work)
+        reported_sinrs(sinr.reshape(-1), listed, tti, scene, self._air)
         return sinr[:, : self._fading.subbands]
 
     def state(self) -> State:
@@ -151,7 +157,8 @@ class DetailedLink:
         """Follow any change to the number of users or flows, to the masks or to power reduction."""
         links, cells, options = self._links, self._cells, self._options
         if len(self._air.grants) != links.records.size:
-            self._air = _make_air(self._air.history, links.records.size)
+            neighbours = links.channel.snr.shape[1] * self.instant
+            self._air = _make_air(self._air.history, links.records.size, neighbours)
         if lacking := links.flows * options["round_trip"][0] - self._blocks.shape[1]:
             self._blocks = np.hstack([self._blocks, np.zeros((len(self._blocks), lacking), BLOCK)])
             self._blocks = self._blocks.astype(BLOCK)
@@ -190,16 +197,18 @@ def _schemes(rate_map: RateMap, bler_target: float) -> Schemes:
     return Schemes(schemes, table.information)
 
 
-def _make_air(history: Floats, links: int) -> Air:
+def _make_air(history: Floats, links: int, neighbours: int) -> Air:
     _, cells, stride = history.shape
     return Air(
         history=history,
-        loads=aligned_zeros(2, cells, stride),
-        carriers=np.zeros((2, cells), np.int64),
+        loads=aligned_zeros(cells, stride),
+        radiates=np.zeros(cells, bool),
         use=aligned_zeros(cells, stride),
         grants=np.zeros(links, GRANT),
         sinr=aligned_zeros(links * stride),
         shares=aligned_zeros(links * stride),
         brackets=aligned_zeros(2, links, stride),
-        scratch=aligned_zeros(2, stride),
+        senders=np.zeros(links, LISTED),
+        interferers=np.zeros((links, neighbours), INTERFERER),
+        heard=np.zeros(links, np.int64),
     )

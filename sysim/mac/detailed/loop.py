@@ -7,25 +7,29 @@ how TTIs are batched.
 import numpy as np
 
 from sysim.core import Array, Floats, Ints, inner, kernel, next_bits
-from sysim.mac.detailed.blocks import to_decibels
+from sysim.core.lanes import WIDTH, load, smaller, spread, store
+from sysim.mac.detailed.blocks import size_of, to_decibels
 from sysim.mac.detailed.grants import grant_new, grant_repeat
 from sysim.mac.detailed.harq import oldest_due, open_block, stop_wind_up, take_feedback, try_block
 from sysim.mac.detailed.reception import receive_as_reported, receive_at_true_rates
 from sysim.mac.detailed.records import REPORTED, TRUE, Air, Scene, Schemes, int64
-from sysim.mac.detailed.sinr import note_loads, remember_use, write_sinr
-from sysim.mac.tti.loop import book_band, list_by_cell, start_burst_tti
+from sysim.mac.detailed.sinr import list_interferers, remember_use, write_sinrs
+from sysim.mac.tti.listing import end_of_cell, list_waiting, list_with_data
+from sysim.mac.tti.loop import book_band, make_bid, start_burst_tti
 from sysim.mac.tti.masks import book_subbands, ttis_of_its_kind
-from sysim.mac.tti.priorities import first_average, first_in_turn, next_average, priority, rescore
-from sysim.mac.tti.rates import to_efficiency
+from sysim.mac.tti.priorities import first_in_turn, next_average, rescore
+from sysim.mac.tti.rates import look_up, to_efficiency, to_octaves
 from sysim.mac.tti.workspace import USE, Workspace
 from sysim.users import DRAINED_BITS
 
 
 @kernel(allocates=False)
 def run_detailed_ttis(
-    since: Ints,
+    first: int,
     end: int,
     rows: Ints,
+    running: Array,
+    sharing: Ints,
     table: Floats,
     offered: Floats,
     delivered: Floats,
@@ -35,107 +39,129 @@ def run_detailed_ttis(
     air: Air,
     work: Workspace,
 ) -> None:
-    """Schedule all cells from the TTI in `since` up to `end`.
+    """Schedule all cells from TTI `first` up to `end`.
 
     `blocks`, of `BLOCK`, has the shape (capacity, flows * round trip). The other arguments are
     those of `tti.loop.run_ttis`.
     """
-    options, cells, first, finite = scene.option_row[0], scene.cells, since[0], len(offered) > 0
+    links, users, finite = scene.links, scene.users, len(offered) > 0
+    waiting = work.waiting[: list_waiting(rows, users, offered, work.waiting)]
+    if scene.option_row[0].instant:
+        list_interferers(running, scene, air)
     for tti in range(first, end):
         due, done = offered[tti - first if finite else 0], delivered[tti - first if finite else 0]
-        for c in range(len(cells)):
-            since[c] = tti
         if finite:
-            start_burst_tti(tti, cells, work.last_load, scene.masks)
+            start_burst_tti(tti, scene.cells, work.last_load, scene.masks)
         take_feedback(tti, rows, scene, blocks)
-        list_by_cell(since, tti + 1, rows, scene.links, scene.users, due, work)
-        _take_reports(tti, table, scene, air, work)
-        for c in range(len(cells)):
-            _schedule_cell(c, tti, due, blocks, schemes, scene, air, work)
-        if options.instant:
-            note_loads(int64(TRUE), tti, scene, air)
-        for c in range(len(cells)):
-            if work.ends[c + 1] > work.ends[c]:
-                _receive_from_cell(c, tti, table, due, done, blocks, schemes, scene, air, work)
-        if options.instant:
+        listed = work.listed[: list_with_data(running, waiting, links, users, due, work.listed)]
+        _take_reports(listed, tti, table, scene, air, work)
+        for at in range(0, air.use.size, WIDTH):
+            store(air.use, at, spread(0))
+        stop = int64(0)
+        while stop < len(listed):
+            begin, stop = stop, end_of_cell(listed, stop)
+            _schedule_cell(begin, stop, tti, due, sharing, blocks, schemes, scene, air, work)
+        _send(listed, tti, table, scene, air, work)
+        stop = int64(0)
+        while stop < len(listed):
+            begin, stop = stop, end_of_cell(listed, stop)
+            _receive_from_cell(begin, stop, tti, due, done, blocks, schemes, scene, air, work)
+        if scene.option_row[0].instant:
             remember_use(tti, scene, air)
 
 
 @inner
-def _take_reports(tti: int, table: Floats, scene: Scene, air: Air, work: Workspace) -> None:
-    """Fill `air.sinr` and `work.reported` for all listed links."""
-    view, stride, listed = int64(REPORTED), air.use.shape[1], work.ends[len(scene.cells)]
-    if scene.option_row[0].instant:
-        note_loads(view, tti, scene, air)
-    for i in range(listed):
-        row, flow = int64(work.listed[i].row), int64(work.listed[i].flow)
-        write_sinr(air.sinr, i * stride, view, tti, row, flow, scene, air)
-    for at in range(listed * stride):
-        work.reported[at], air.shares[at] = air.sinr[at], 0
-    to_efficiency(work.reported, listed * stride, scene.rule_row[0], table)
+def _take_reports(
+    listed: Array, tti: int, table: Floats, scene: Scene, air: Air, work: Workspace
+) -> None:
+    """Fill `work.reported`, and `air.sinr` with octaves, for all listed links."""
+    rules, count = scene.rule_row[0], len(listed) * air.use.shape[1]
+    write_sinrs(air.sinr, listed, int64(REPORTED), tti, scene, air)
+    if len(table) == 0:
+        for at in range(0, count, WIDTH):
+            store(work.reported, at, load(air.sinr, at))
+        to_efficiency(work.reported, count, rules, table)
+    to_octaves(air.sinr, count)
+    if len(table):
+        look_up(work.reported, air.sinr, count, rules, table)
 
 
 @inner
 def _schedule_cell(
-    c: int,
+    begin: int,
+    stop: int,
     tti: int,
     offered: Floats,
+    sharing: Ints,
     blocks: Array,
     schemes: Schemes,
     scene: Scene,
     air: Air,
     work: Workspace,
 ) -> None:
-    """Set the grants and shares of cell `c`'s links, and its row of `air.use`."""
-    rules, cell, stride = scene.rule_row[0], scene.cells[c], air.use.shape[1]
-    unit, room, n = cell.band * cell.limit / rules.subbands, work.subbands[USE], 0
-    for b in range(stride):
-        room[b], air.use[c, b] = cell.limit > 0, 0
-    for i in range(work.ends[c], work.ends[c + 1]):
-        entry, grant, own = work.listed[i], air.grants[i], slice(i * stride, (i + 1) * stride)
-        link, receiver = scene.links[entry.row, entry.flow], scene.receivers[entry.row]
-        grant.bits, grant.slot = 0.0, oldest_due(tti, c, blocks[entry.row])
-        backlog = _unsent_bits(entry.row, offered, scene)
-        grant.has_data = grant.slot >= 0 or backlog > DRAINED_BITS
+    """Set the grants and shares of one cell's links, `work.listed[begin:stop]`, and its use."""
+    c, rules, stride = work.listed[begin].cell, scene.rule_row[0], air.use.shape[1]
+    cell, room, reported, n = scene.cells[c], work.subbands[USE], work.reported, 0
+    for b in range(0, stride, WIDTH):
+        store(room, b, spread(cell.limit > 0))
+    for i in range(begin, stop):
+        entry, grant, at = work.listed[i], air.grants[i], i * stride
+        receiver, own = scene.receivers[entry.row], slice(at, at + stride)
+        for b in range(0, stride, WIDTH):
+            store(air.shares, at + b, spread(0))
+        grant.slot = oldest_due(tti, c, blocks[entry.row]) if receiver.due_blocks else -1
+        backlog = _unsent_bits(int64(entry.row), offered, scene)
+        grant.bits, grant.has_data = 0.0, grant.slot >= 0 or backlog > DRAINED_BITS
         grant.key = next_bits(receiver.ranking_key, tti)
         to_decibels(air.sinr[own], receiver.offset_db)
         if grant.slot >= 0:
             if cell.limit > 0:
                 size = blocks[entry.row, grant.slot].size / cell.limit
-                grant_repeat(
-                    size, grant.key, work.reported[own], air.sinr[own], room, air.shares[own]
-                )
+                grant_repeat(size, grant.key, reported[own], air.sinr[own], room, air.shares[own])
         elif grant.has_data:
-            bid = work.bids[n]
-            n += 1
-            bid.row, bid.flow, bid.backlog = entry.row, entry.flow, backlog
-            bid.rates_at = bid.scores_at = i * stride
-            others = entry.elsewhere if rules.pooled else 0.0
-            if link.average < 0:
-                link.average = first_average(
-                    work.reported, i * stride, stride, unit, cell.backhaul, work.sharing[c], others
-                )
-            bid.priority = priority(rules.scheduler, link.weight, link.average + others)
+            bid, link = work.bids[n], scene.links[entry.row, entry.flow]
+            make_bid(bid, entry, link, backlog, reported, at, stride, cell, sharing[c], rules)
+            bid.listed, n = i, n + 1
     if n:
-        bids = work.bids[:n]
+        bids, unit = work.bids[:n], cell.band * cell.limit / rules.subbands
         turn = first_in_turn(rules.scheduler, ttis_of_its_kind(scene.masks, tti), n)
         flows = scene.links.shape[1]
-        own_scores = rescore(rules, bids, turn, flows, stride, work.reported, work.scores)
-        scores = work.scores if own_scores else work.reported
+        own_scores = rescore(rules, bids, turn, flows, stride, reported, work.scores)
+        scores = work.scores if own_scores else reported
         grant_new(bids, turn, unit, cell.backhaul, rules.scheduler, scores, work, air, schemes)
         for bid in bids:
-            air.grants[bid.rates_at // stride].bits = bid.sent
+            air.grants[bid.listed].bits = bid.sent
             scene.receivers[bid.row].pending_bits += bid.sent
-    for i in range(work.ends[c], work.ends[c + 1]):
-        for b in range(stride):
-            air.use[c, b] = min(air.use[c, b] + air.shares[i * stride + b], 1.0)
+    for b in range(0, stride, WIDTH):
+        use = spread(0)
+        for i in range(begin, stop):
+            use = smaller(use + load(air.shares, i * stride + b), spread(1))
+        store(air.use[c], b, use)
+
+
+@inner
+def _send(listed: Array, tti: int, table: Floats, scene: Scene, air: Air, work: Workspace) -> None:
+    """Fill `work.actual` for the links that send: octaves under link adaptation, or else rates."""
+    stride, n = air.use.shape[1], 0
+    for i in range(len(listed)):
+        entry, sender, grant = listed[i], air.senders[n], air.grants[i]
+        size = scene.cells[entry.cell].limit * size_of(air.shares[i * stride : (i + 1) * stride])
+        grant.size, grant.true_at = size * ((grant.bits > 0) | (grant.slot >= 0)), n * stride
+        sender.row, sender.flow, sender.cell = entry.row, entry.flow, entry.cell
+        sender.number = entry.number
+        n += grant.size > 0
+    write_sinrs(work.actual, air.senders[:n], int64(TRUE), tti, scene, air)
+    if scene.option_row[0].adapts:
+        to_octaves(work.actual, n * stride)
+    else:
+        to_efficiency(work.actual, n * stride, scene.rule_row[0], table)
 
 
 @inner
 def _receive_from_cell(
-    c: int,
+    begin: int,
+    stop: int,
     tti: int,
-    table: Floats,
     offered: Floats,
     delivered: Floats,
     blocks: Array,
@@ -144,35 +170,32 @@ def _receive_from_cell(
     air: Air,
     work: Workspace,
 ) -> None:
-    """Work out what arrives of cell `c`'s grants, and book the TTI."""
-    rules, options, cell = scene.rule_row[0], scene.option_row[0], scene.cells[c]
-    stride, unit = air.use.shape[1], cell.band * cell.limit / rules.subbands
-    true, planned_in_cell = work.actual[:stride], 0.0
-    for i in range(work.ends[c], work.ends[c + 1]):
+    """Work out what arrives on one cell's links, `work.listed[begin:stop]`, and book the TTI."""
+    c, rules, options = work.listed[begin].cell, scene.rule_row[0], scene.option_row[0]
+    cell, stride, planned_in_cell = scene.cells[c], air.use.shape[1], 0.0
+    unit = cell.band * cell.limit / rules.subbands
+    for i in range(begin, stop):
         planned_in_cell += air.grants[i].bits
-    for i in range(work.ends[c], work.ends[c + 1]):
-        row, flow = int64(work.listed[i].row), int64(work.listed[i].flow)
+    for i in range(begin, stop):
+        row, flow = work.listed[i].row, work.listed[i].flow
         link, user, receiver = scene.links[row, flow], scene.users[row], scene.receivers[row]
         grant, own = air.grants[i], slice(i * stride, (i + 1) * stride)
-        shares, size, sent, received = air.shares[own], 0.0, grant.bits, 0.0
-        for share in shares:
-            size += cell.limit * share
-        if size > 0 and (sent > 0 or grant.slot >= 0):
-            write_sinr(true, int64(0), int64(TRUE), tti, row, flow, scene, air)
+        sent, received = grant.bits, 0.0
+        if grant.size > 0:
+            shares, true = air.shares[own], work.actual[grant.true_at : grant.true_at + stride]
             if options.adapts:
                 to_decibels(true, 0.0)
                 if grant.slot < 0:
-                    grant.slot = open_block(tti, grant, size, link, receiver, blocks[row], schemes)
-                block = blocks[row, grant.slot]
+                    grant.slot = open_block(tti, grant, link, receiver, blocks[row], schemes)
+                block, size = blocks[row, grant.slot], grant.size
                 received = try_block(tti, block, size, true, shares, receiver, options, schemes)
                 stop_wind_up(block, air.sinr[own], shares, receiver, schemes)
             else:
-                to_efficiency(true, stride, rules, table)
                 if rules.report_delay:
                     received = receive_as_reported(sent, work.reported[own], true, shares)
                     user.lost_bits += sent - received
                 else:
-                    most = sent + max(_unsent_bits(row, offered, scene), 0.0)
+                    most = sent + max(_unsent_bits(int64(row), offered, scene), 0.0)
                     most = min(most, cell.backhaul * (sent / planned_in_cell))
                     sent = received = receive_at_true_rates(
                         sent, most, unit, true, shares, air.use[c]
@@ -184,12 +207,9 @@ def _receive_from_cell(
         cell.bits += received
         if len(delivered):
             delivered[row] = user.bits
-    allocated = 0.0
-    for use in air.use[c]:
-        allocated += use
-    book_band(cell, allocated / rules.subbands, len(delivered) > 0)
+    book_band(cell, size_of(air.use[c]) / rules.subbands, len(delivered) > 0)
     if options.masked:
-        book_subbands(scene.masks, c, tti, cell.limit, air.use[c], rules.subbands)
+        book_subbands(scene.masks, c, tti, cell.limit, air.use[c])
 
 
 @inner

@@ -4,23 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sysim.core import Array, Floats, Ints
+from sysim.core import Array, Bools, Floats, Ints
 from sysim.mac.tti.masks import Masks
 
 int64: Any = np.int64
 """For arguments in compiled code. A literal or a narrower type would compile the callee again."""
-
-COUNTS = np.dtype(
-    [
-        ("blocks", np.int64),  # first tries
-        ("first_errors", np.int64),  # those of them that failed
-        ("mcs_sum", np.int64),  # of their indices
-        ("retransmissions", np.int64),
-        ("lost_blocks", np.int64),  # given up
-        ("sent_bits", np.float64),  # in first tries
-    ]
-)
-"""A user's running totals under link adaptation."""
 
 RECEIVER = np.dtype(
     [
@@ -30,7 +18,14 @@ RECEIVER = np.dtype(
         ("offset_db", np.float64),  # the outer loop's; an MCS is chosen for this much less SINR
         ("pending_bits", np.float64),  # sent, and neither delivered nor given up yet
         ("open_blocks", np.int64),
-        *COUNTS.descr,
+        ("due_blocks", np.int64),  # those of them that are to be tried again in this TTI
+        # Running totals under link adaptation:
+        ("blocks", np.int64),  # first tries
+        ("first_errors", np.int64),  # those of them that failed
+        ("mcs_sum", np.int64),  # of their indices
+        ("retransmissions", np.int64),
+        ("lost_blocks", np.int64),  # given up
+        ("sent_bits", np.float64),  # in first tries
     ],
     align=True,
 )
@@ -58,11 +53,23 @@ GRANT = np.dtype(
         ("mcs", np.int64),
         ("slot", np.int64),  # of the block that is tried again, or -1
         ("has_data", np.bool_),
+        ("size", np.float64),  # in whole subbands; 0 if nothing is sent
+        ("true_at", np.int64),  # if something is, the offset of its true SINRs
         ("key", np.uint64),  # of the draws that rank its subbands in this TTI
     ],
     align=True,
 )
 """What one TTI gives a listed link. Its share of each subband is in `Air.shares`."""
+
+INTERFERER = np.dtype(
+    [
+        ("cell", np.uint32),
+        ("power", np.float32),  # at full load, without fast fading
+        ("fading_start", np.float64),  # of its link to the user, in samples
+    ],
+    align=True,
+)
+"""A listed neighbour that a user may hear in this batch of TTIs."""
 
 OPTIONS = np.dtype(
     [
@@ -91,7 +98,7 @@ SCHEME = np.dtype(
 )
 
 REPORTED, TRUE = range(2)
-"""The first axis of `Air.loads` and `Air.carriers`."""
+"""The two views of a TTI: as a cell hears of it, and as a user meets it."""
 
 
 class Schemes(NamedTuple):
@@ -126,9 +133,9 @@ class Air(NamedTuple):
     history: Floats
     """(TTIs, cells, stride). A ring of the share of each subband that each cell used."""
     loads: Floats
-    """(2, cells, stride). The share of its full density that each cell radiates."""
-    carriers: Ints
-    """(2, cells). Each cell's carrier, or -1 if it radiates nothing."""
+    """(cells, stride). The share of its full density that each cell radiates, in one view."""
+    radiates: Bools
+    """(cells,). Whether any of those shares is above 0."""
     use: Floats
     """(cells, stride). The share of each subband, within its limit, that each cell allocates."""
     grants: Array
@@ -138,5 +145,9 @@ class Air(NamedTuple):
     shares: Floats
     brackets: Floats
     """(2, links of one cell, stride). Shares just under and just over the backhaul's limit."""
-    scratch: Floats
-    """(2, stride)."""
+    senders: Array
+    """The listed links on which something is sent."""
+    interferers: Array
+    """(running links, K), of `INTERFERER`, the strongest first."""
+    heard: Ints
+    """(running links,). How many of them each link has."""

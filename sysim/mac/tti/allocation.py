@@ -8,15 +8,8 @@ With x[k,b] the share of subband b that link k gets, and r[k,b] the bits that al
                 sum of r[k,b] x[k,b] <= backhaul
 
 Without the last two, each subband simply goes to its best link. Queues are met greedily: a link
-that wins more than it has data for takes what it needs, and the rest is contested again.
-
-Scaling an allocation down to the backhaul would not be proportional fair, since a backhaul bit
-costs every link the same whatever its channel. So the limit gets a price, which is taken from
-every priority. At a price p, an allocation is worth `value - p * bits`, where its value is the sum
-above. The search keeps two allocations, one over the limit and one under it, and tries the price
-at which they are worth the same. The best allocation at that price replaces the one on its side of
-the limit. Once it is worth no more than they are, the two are mixed to meet the limit exactly.
-The other schedulers maximise no utility, and are scaled down.
+that wins more than it has data for takes what it needs, and the rest is contested again. The
+backhaul is met by a price, which `pricing` finds.
 
 A cell at load limit u uses the share u of every subband, which spreads its power over the band.
 That is in `unit`, the bits that a subband carries at 1 bit/s/Hz.
@@ -31,10 +24,9 @@ import numpy as np
 
 from sysim.core import Array, Floats, inner
 from sysim.core.lanes import WIDTH, if_equal, if_greater, load, spread, store, total
-from sysim.mac.tti.priorities import PROPORTIONAL_FAIR
+from sysim.mac.tti.pricing import NEITHER, next_price, price_steps, share_of_over, take_side
 from sysim.mac.tti.workspace import FREE, KEPT, OVER, RECEIVED, SENT, UNDER, USE, USED, WINNER
 
-PRICE_STEPS = 16
 _i64: Any = np.int64  # a bare literal would compile its callee once more
 
 
@@ -50,31 +42,25 @@ def allocate(
     actual: Floats,
     subbands: Floats,
     brackets: Floats,
+    sides: Floats,
 ) -> None:
     """Set `used`, `sent` and `received` in each of a cell's bids, and the row `USE` of `subbands`.
 
-    Bid `turn` wins ties. The last five arrays are the `Workspace`'s.
+    Bid `turn` wins ties. The last six arrays are the `Workspace`'s.
     """
-    over = over_value = under = under_value = price = 0.0
-    steps = PRICE_STEPS if rules.scheduler == PROPORTIONAL_FAIR and len(bids) > 1 else 1
-    for step in range(steps):
+    price = 0.0
+    for step in range(price_steps(rules.scheduler, bids)):
         bits = _allocate_at(price, bids, turn, unit, rules, scores, reported, actual, subbands)
         if step == 0:
             if bits <= backhaul:
                 return
-            _keep(bids, brackets, subbands, _i64(UNDER), 0.0)  # nothing sent is under any limit
-        value = 0.0
-        for bid in bids:
-            value += bid.priority * bid.sent
-        if step and value - price * bits <= under_value - price * under + 1e-6 * over_value:
-            break  # at this price nothing beats the two allocations in hand
-        _keep(bids, brackets, subbands, _i64(OVER if bits > backhaul else UNDER), 1.0)
-        if bits > backhaul:
-            over, over_value = bits, value
-        else:
-            under, under_value = bits, value
-        price = (over_value - under_value) / (over - under)
-    mix = (backhaul - under) / (over - under)
+            _keep(bids, brackets, subbands, _i64(UNDER), 0.0)
+        side = take_side(sides, step, price, bids, bits, backhaul)
+        if side == NEITHER:
+            break
+        _keep(bids, brackets, subbands, side, 1.0)
+        price = next_price(sides)
+    mix = share_of_over(sides, backhaul)
     for k in range(len(bids)):
         bids[k].used = mix * brackets[k, OVER, USED] + (1 - mix) * brackets[k, UNDER, USED]
         bids[k].sent = mix * brackets[k, OVER, SENT] + (1 - mix) * brackets[k, UNDER, SENT]

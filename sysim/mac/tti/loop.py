@@ -1,7 +1,7 @@
 """The loop over cells and TTIs, and the booking of what each TTI delivered.
 
-With full buffers and one link per user, cells are independent between two events. Each then goes
-through a whole batch of TTIs on its own, so that its data stays in the processor's cache.
+With full buffers and one link per user, cells are independent between two events. A few at a time
+then go through a whole batch of TTIs, so that their data stays in the processor's cache.
 
 Finite traffic ties cells together through their bursts of interference, and multiflow through the
 users whom they share. All cells then go through one TTI before any starts the next.
@@ -16,13 +16,14 @@ import numpy as np
 
 from sysim.core import Array, Floats, Ints, inner, kernel
 from sysim.mac.tti.allocation import allocate
-from sysim.mac.tti.fast_path import qualifies, run_fast
 from sysim.mac.tti.interference import burst_sinr, note_last_loads
+from sysim.mac.tti.listing import end_of_cell, end_of_chunk, list_waiting, list_with_data
 from sysim.mac.tti.masks import (
     Masks,
     book_subbands,
     forget_last_use,
     note_last_subband_loads,
+    scale_batch,
     scale_by_sinr,
     ttis_of_its_kind,
 )
@@ -31,7 +32,6 @@ from sysim.mac.tti.rates import append_faded_sinr, prefetch_fading, to_efficienc
 from sysim.mac.tti.workspace import USE, Workspace
 from sysim.users import DRAINED_BITS
 
-_PREFETCH_LINKS = 6  # how far ahead in the list a link's fading is asked for
 _i64: Any = np.int64  # a bare literal would compile its callee once more
 
 
@@ -41,6 +41,8 @@ def run_ttis(
     end: int,
     together: bool,
     rows: Ints,
+    running: Array,
+    sharing: Ints,
     links: Array,
     users: Array,
     cells: Array,
@@ -57,10 +59,12 @@ def run_ttis(
     """Schedule each cell from its own TTI in `since` up to `end`.
 
     Args:
-        since: Shape (cells,), and overwritten. No link may start inside a cell's run.
+        since: Shape (cells,). No link may start inside a cell's run.
         end: The first TTI that is not run.
         together: Go one TTI at a time. All cells must then start from the same one.
         rows: The users who are present, by rising id.
+        running: The links that `Roster.running` has listed.
+        sharing: Shape (cells,). That of the `Roster`.
         links: Shape (capacity, flows), of `LINK`.
         users: Shape (capacity,), of `USER`.
         cells: Shape (cells,), of `CELL`.
@@ -77,35 +81,38 @@ def run_ttis(
         work: Working arrays, with a plugin's scores if there is one.
     """
     rules, finite = rule_row[0], len(offered) > 0
-    steps = end - since[0] if together else 1
-    for step in range(steps):
-        stop = end - steps + step + 1
-        if together:
-            for c in range(len(cells)):
-                since[c] = stop - 1
+    waiting = work.waiting[: list_waiting(rows, users, offered, work.waiting)]
+    for step in range(end - since[0] if together else 1):
         due, done = offered[step if finite else 0], delivered[step if finite else 0]
         if finite:
-            start_burst_tti(stop - 1, cells, work.last_load, masks)
-        list_by_cell(since, stop, rows, links, users, due, work)
-        for c in range(len(cells)):
-            if work.ends[c + 1] > work.ends[c]:
-                first, count = since[c], stop - since[c]
-                _find_rates(
-                    c,
-                    first,
-                    count,
-                    links,
-                    users,
-                    cells,
-                    rules,
-                    fading,
-                    table,
-                    neighbours,
-                    snr,
-                    masks,
-                    work,
+            start_burst_tti(since[0] + step, cells, work.last_load, masks)
+        begin = _i64(0)
+        listed = work.listed[: list_with_data(running, waiting, links, users, due, work.listed)]
+        while begin < len(listed):
+            stop, first = end_of_chunk(listed, begin, since), since[listed[begin].cell] + step
+            count = 1 if together else end - first
+            _find_rates(
+                listed[begin:stop],
+                first,
+                count,
+                links,
+                users,
+                cells,
+                rules,
+                fading,
+                table,
+                neighbours,
+                snr,
+                masks,
+                work,
+            )
+            offsets = work.offsets[:, :count]
+            while begin < stop:
+                own = listed[begin : end_of_cell(listed, begin)]
+                _run_cell(
+                    own, offsets, first, sharing, links, users, cells, rules, due, done, masks, work
                 )
-                _run_cell(c, first, count, links, users, cells[c], rules, due, done, masks, work)
+                begin, offsets = begin + len(own), offsets[len(own) :]
 
 
 @inner
@@ -120,47 +127,8 @@ def start_burst_tti(tti: int, cells: Array, last_load: Floats, masks: Masks | No
 
 
 @inner
-def list_by_cell(
-    since: Ints, end: int, rows: Ints, links: Array, users: Array, offered: Floats, work: Workspace
-) -> None:
-    """List the links that run and have data, cell by cell, by a counting sort.
-
-    `offered`, (capacity,), is this TTI's row, and is empty with full buffers.
-    """
-    ends, flows, finite = work.ends, links.shape[1], len(offered) > 0
-    for c in range(len(ends)):
-        ends[c] = 0
-    for c in range(len(work.sharing)):
-        work.sharing[c] = 0
-    for row in rows:
-        has_data = not finite or offered[row] - users[row].bits > DRAINED_BITS
-        if finite:
-            users[row].backlogged_ttis += has_data
-        for flow in range(flows):
-            link = links[row, flow]
-            if link.cell >= 0 and link.start <= since[link.cell] < end:
-                work.sharing[link.cell] += 1
-                ends[link.cell + 2] += has_data
-    for c in range(1, len(ends)):
-        ends[c] += ends[c - 1]
-    for row in rows:
-        if finite and offered[row] - users[row].bits <= DRAINED_BITS:
-            continue
-        for flow in range(flows):
-            link = links[row, flow]
-            if link.cell >= 0 and link.start <= since[link.cell] < end:
-                entry = work.listed[ends[link.cell + 1]]
-                ends[link.cell + 1] += 1
-                entry.row, entry.flow, entry.elsewhere = row, flow, 0.0
-                for other in range(flows):
-                    twin = links[row, other]
-                    if other != flow and twin.cell >= 0 and twin.average > 0:
-                        entry.elsewhere += twin.average
-
-
-@inner
 def _find_rates(
-    c: int,
+    listed: Array,
     first: int,
     count: int,
     links: Array,
@@ -174,85 +142,68 @@ def _find_rates(
     masks: Masks | None,
     work: Workspace,
 ) -> None:
-    """Fill the workspace with the efficiencies of cell `c`'s links, for `count` TTIs."""
-    cell, begin, listed = cells[c], work.ends[c], work.listed
-    filled, last = _i64(0), work.ends[len(cells)] - 1
-    for i in range(work.ends[c + 1] - begin):
-        coming = listed[min(begin + i + _PREFETCH_LINKS, last)]
-        link = links[coming.row, coming.flow]
-        prefetch_fading(link, users[coming.row], cells[link.cell], first, count, fading, rules)
-        row, flow = listed[begin + i].row, listed[begin + i].flow
-        link, offsets = links[row, flow], work.offsets[i]
-        sinr = link.sinr
-        if masks is not None:
-            sinr = 1.0  # the fades alone, which are scaled below
-        elif rules.bursty:
-            sinr = burst_sinr(link, neighbours[row], snr[row], work.last_load[cell.carrier])
-        filled = append_faded_sinr(
-            sinr,
-            link,
-            users[row],
-            cell,
-            first,
-            count,
-            fading,
-            rules,
-            offsets,
-            work.reported,
-            work.actual,
-            filled,
-        )
-        if masks is not None:
-            for t in range(count):
-                if t == 0 or offsets[t] != offsets[t - 1]:
-                    for side in range(2 if rules.report_delay else 1):
-                        fades = work.actual if side else work.reported
-                        scale_by_sinr(
-                            fades,
-                            offsets[t],
-                            masks,
-                            rules.bursty,
-                            first + t,
-                            row,
-                            flow,
-                            link,
-                            cells,
-                            neighbours,
-                            snr,
-                        )
-    for side in range(2 if rules.report_delay else 1):
-        to_efficiency(work.actual if side else work.reported, filled, rules, table)
+    """Fill the workspace with the efficiencies of the `listed` links, for `count` TTIs."""
+    prefetch_fading(listed, first, count, links, users, cells, fading, rules)
+    for is_actual in range(2 if rules.report_delay else 1):
+        out, filled = work.actual if is_actual else work.reported, _i64(0)
+        margin, delay = (1.0, 0) if is_actual else (rules.margin, rules.report_delay)
+        for i in range(len(listed)):
+            row, flow, offsets = listed[i].row, listed[i].flow, work.offsets[i, :count]
+            link, user, cell = links[row, flow], users[row], cells[listed[i].cell]
+            sinr, lag = link.sinr, user.step_m * cell.samples_per_m * delay
+            if masks is not None:
+                sinr = 1.0  # the fades alone, which are scaled below
+            elif rules.bursty:
+                sinr = burst_sinr(link, neighbours[row], snr[row], work.last_load[cell.carrier])
+            filled = append_faded_sinr(
+                out, filled, offsets, sinr * margin, first, lag, link, user, cell, fading, rules
+            )
+            if masks is not None:
+                if rules.bursty:  # and so the batch is one TTI
+                    at = _i64(offsets[0])
+                    scale_by_sinr(
+                        out, at, masks, True, first, row, flow, link, cells, neighbours, snr
+                    )
+                else:
+                    scale_batch(out, offsets, masks, first, masks.sinr[row, flow])
+        to_efficiency(out, filled, rules, table)
 
 
 @inner
 def _run_cell(
-    c: int,
+    listed: Array,
+    offsets: Ints,
     first: int,
-    count: int,
+    sharing: Ints,
     links: Array,
     users: Array,
-    cell: Any,
+    cells: Array,
     rules: Any,
     offered: Floats,
     delivered: Floats,
     masks: Masks | None,
     work: Workspace,
 ) -> None:
-    """Schedule `count` TTIs of cell `c`, whose efficiencies are in the workspace.
+    """Schedule one cell's `listed` links, whose efficiencies are at `offsets`, (links, TTIs).
 
     A cell that may use none of its band runs like any other, so that its links' averages fall.
     """
-    listed, reported = work.listed[work.ends[c] : work.ends[c + 1]], work.reported
-    flows, stride = links.shape[1], work.subbands.shape[1]
+    c, flows, stride = listed[0].cell, links.shape[1], work.subbands.shape[1]
+    cell, reported = cells[c], work.reported
     unit = cell.band * cell.limit / rules.subbands
-    if cell.backhaul == np.inf and qualifies(rules, flows, stride, len(offered) > 0):
-        run_fast(c, listed, first, count, unit, cell, links, users, rules, masks, work)
-        return
     actual = work.actual if rules.report_delay else reported
-    for t in range(count):
-        n = _collect_bids(
-            listed, t, unit, work.sharing[c], cell, links, users, rules, offered, work
-        )
+    for t in range(offsets.shape[1]):
+        n = 0
+        for i in range(len(listed)):
+            entry = listed[i]
+            link = links[entry.row, entry.flow]
+            backlog = offered[entry.row] - users[entry.row].bits if len(offered) else np.inf
+            if backlog > DRAINED_BITS:
+                bid, at = work.bids[n], _i64(offsets[i, t])
+                make_bid(bid, entry, link, backlog, reported, at, stride, cell, sharing[c], rules)
+                n += 1
+            elif link.average > 0:  # another of the user's cells has just sent it all
+                link.average = next_average(link.average, 0.0, rules.forgetting)
         if n:
             turns = first + t
             if masks is not None:
@@ -270,46 +221,34 @@ def _run_cell(
                 actual,
                 work.subbands,
                 work.brackets,
+                work.sides,
             )
             _book(bids, cell, links, users, rules, delivered)
             if masks is not None:
-                book_subbands(masks, c, first + t, cell.limit, work.subbands[USE], rules.subbands)
+                book_subbands(masks, c, first + t, cell.limit, work.subbands[USE])
 
 
 @inner
-def _collect_bids(
-    listed: Array,
-    t: int,
-    unit: float,
-    sharing: int,
+def make_bid(
+    bid: Any,
+    entry: Any,
+    link: Any,
+    backlog: float,
+    reported: Floats,
+    at: int,
+    stride: int,
     cell: Any,
-    links: Array,
-    users: Array,
+    sharing: int,
     rules: Any,
-    offered: Floats,
-    work: Workspace,
-) -> int:
-    """Make a bid for each listed link that has data in TTI `t` of the batch; return how many."""
-    n, stride = 0, work.subbands.shape[1]
-    for i in range(len(listed)):
-        entry = listed[i]
-        link = links[entry.row, entry.flow]
-        backlog = offered[entry.row] - users[entry.row].bits if len(offered) else np.inf
-        if backlog <= DRAINED_BITS:  # another of the user's cells has just sent it all
-            if link.average > 0:
-                link.average = next_average(link.average, 0.0, rules.forgetting)
-            continue
-        bid = work.bids[np.uint64(n)]
-        n += 1
-        bid.row, bid.flow, bid.backlog = entry.row, entry.flow, backlog
-        bid.rates_at = bid.scores_at = work.offsets[i, t]
-        others = entry.elsewhere if rules.pooled else 0.0
-        if link.average < 0:
-            link.average = first_average(
-                work.reported, bid.rates_at, stride, unit, cell.backhaul, sharing, others
-            )
-        bid.priority = priority(rules.scheduler, link.weight, link.average + others)
-    return n
+) -> None:
+    """Fill in the bid of a listed link that has data, and whose efficiencies start from `at`."""
+    bid.row, bid.flow, bid.backlog = entry.row, entry.flow, backlog
+    bid.rates_at = bid.scores_at = at
+    others = entry.elsewhere if rules.pooled else 0.0
+    if link.average < 0:
+        unit = cell.band * cell.limit / rules.subbands
+        link.average = first_average(reported, at, stride, unit, cell.backhaul, sharing, others)
+    bid.priority = priority(rules.scheduler, link.weight, link.average + others)
 
 
 @inner

@@ -16,8 +16,10 @@ The loop gets None in place of `Masks` in a run that has none, and is then compi
 import math
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from sysim.core import Array, Floats, Ints, inner, kernel
-from sysim.core.lanes import WIDTH, if_greater, load, spread, store
+from sysim.core.lanes import WIDTH, add_widened, if_greater, load, spread, store
 
 
 class Masks(NamedTuple):
@@ -47,6 +49,8 @@ def blank_ttis(blank_share: float, end: int) -> int:
 @inner
 def phase_of(masks: Masks, tti: int) -> int:
     """1 in a blank TTI, and 0 in any other."""
+    if masks.blank_share == 0:
+        return 0
     return blank_ttis(masks.blank_share, tti + 1) - blank_ttis(masks.blank_share, tti)
 
 
@@ -167,13 +171,32 @@ def scale_by_sinr(
 
 
 @inner
-def book_subbands(masks: Masks, c: int, tti: int, limit: float, use: Floats, subbands: int) -> None:
-    """Add the share of each subband that cell `c` allocated in this TTI to its totals."""
-    phase_at = phase_of(masks, tti) * masks.last_used.shape[1]
-    for b in range(subbands):
-        if masks.power[c, phase_at + b] > 0:
-            masks.used[c, phase_at + b] += limit * use[b]
-            masks.last_used[c, b] = limit * use[b]
+def scale_batch(values: Floats, offsets: Ints, masks: Masks, first: int, sinr: Floats) -> None:
+    """Multiply a link's fades over a batch by its row of `masks.sinr`, which is for the mean a.
+
+    `offsets` are those of `rates.append_faded_sinr`: with blank TTIs, each TTI has its own fades.
+    """
+    stride, tti, at = masks.last_used.shape[1], first, np.int64(offsets[0])
+    while at <= offsets[-1]:
+        phase_at = phase_of(masks, tti) * stride
+        for b in range(0, stride, WIDTH):
+            store(values, at + b, load(sinr, phase_at + b) * load(values, at + b))
+        tti, at = tti + 1, at + stride
+
+
+@inner
+def book_subbands(masks: Masks, c: int, tti: int, limit: float, use: Floats) -> None:
+    """Add the share of each subband that cell `c` allocated in this TTI to its totals.
+
+    `use`, (stride,), is of what its `limit` allows.
+    """
+    phase_at = phase_of(masks, tti) * len(use)
+    power, used, last_used = masks.power[c, phase_at:], masks.used[c, phase_at:], masks.last_used[c]
+    for b in range(0, len(use), WIDTH):
+        own = load(power, b)
+        share = if_greater(own, spread(0), load(use, b), spread(0))
+        add_widened(used, b, limit, share)
+        store(last_used, b, if_greater(own, spread(0), spread(limit) * share, load(last_used, b)))
 
 
 @kernel(allocates=False)

@@ -6,7 +6,7 @@
 the link has come, which follows the distance that its user has travelled. A walking user stays on
 one sample for several TTIs, so a batch of TTIs computes each sample's efficiencies once.
 
-The SINRs of all of a cell's links are first written in a row, and then mapped in one long loop,
+The SINRs of a whole chunk of links are first written in a row, and then mapped in one long loop,
 because only a long loop of plain arithmetic is vectorised.
 """
 
@@ -14,48 +14,63 @@ from typing import Any
 
 import numpy as np
 
-from sysim.core import Floats, Ints, bits_float, float_bits, inner
+from sysim.core import Array, Floats, Ints, bits_float, float_bits, inner
 from sysim.core.lanes import WIDTH, load, prefetch, spread, store
 
+LIFT = 40
+"""SINRs are raised by this many octaves, so that the 1 that `log2_1p` adds changes nothing."""
 _f32, _i32 = np.float32, np.int32
 
 
 @inner
 def append_faded_sinr(
+    out: Floats,
+    filled: int,
+    offsets: Ints,
     sinr: float,
+    first: int,
+    lag: float,
     link: Any,
     user: Any,
     cell: Any,
-    first: int,
-    count: int,
     fading: Floats,
     rules: Any,
-    offsets: Ints,
-    reported: Floats,
-    actual: Floats,
-    filled: int,
 ) -> int:
-    """Append a link's SINRs per subband, once for each fading sample that `count` TTIs meet.
+    """Append a link's SINRs per subband to `out`, once for each fading sample that a batch meets.
 
-    They go to `reported`, as the scheduler hears of them `rules.report_delay` late, and with such
-    a delay to `actual` too. `offsets[t]` is set to where those of TTI `first + t` are.
+    `offsets[t]` is set to where those of TTI `first + t` are. They are for the place `lag` samples
+    behind the link. With a report delay each TTI has its own, so that the reported and the actual
+    SINRs have the same offsets.
 
     Returns:
-        How much of `reported` is filled now, where `filled` was before.
+        How much of `out` is filled now, where `filled` was before.
     """
-    lag = user.step_m * cell.samples_per_m * rules.report_delay
-    sample = stale = -np.inf
-    for t in range(count):
-        place = place_in_trace(link, user, cell, first + t)
-        moved = np.floor(place) != sample or np.floor(place - lag) != stale
-        if moved or rules.interpolated or rules.blanks:
-            sample, stale = np.floor(place), np.floor(place - lag)
-            write_faded(reported, filled, sinr * rules.margin, place - lag, cell, fading, rules)
-            if rules.report_delay:
-                write_faded(actual, filled, sinr, place, cell, fading, rules)
-            filled += fading.shape[1]
-        offsets[t] = filled - fading.shape[1]
-    return filled
+    stride, count, length = fading.shape[1], len(offsets), rules.trace_length
+    samples = _most_samples(user, cell, count)
+    if samples == count or rules.interpolated or rules.blanks or rules.report_delay:
+        for t in range(count):
+            place = place_in_trace(link, user, cell, first + t) - lag
+            write_faded(out, filled + t * stride, sinr, place, cell, fading, rules)
+            offsets[t] = filled + t * stride
+        return filled + count * stride
+    start = np.floor(place_in_trace(link, user, cell, first))
+    for t in range(count):  # in the types whose conversions are vectorised
+        passed = _i32(place_in_trace(link, user, cell, float(first) + _i32(t)) - start)
+        offsets[t] = filled + passed * stride
+    for n in range(samples):
+        here = (cell.first_row + trace_row(start + n, length)) * stride
+        for b in range(0, stride, WIDTH):
+            store(out, filled + n * stride + b, spread(sinr) * load(fading, here + b))
+    return int(offsets[count - 1] + stride)
+
+
+@inner
+def _most_samples(user: Any, cell: Any, count: int) -> int:
+    """How many samples a link can meet in `count` TTIs.
+
+    It is the same for all users of one speed, so the processor can foresee where loops over it end.
+    """
+    return min(int(user.step_m * cell.samples_per_m * (count - 1) + 2.001), count)
 
 
 @inner
@@ -70,42 +85,66 @@ def to_efficiency(values: Floats, count: int, rules: Any, table: Floats) -> None
             efficiency = log2_1p(values[i] * scale)
             values[i] = efficiency if efficiency < ceiling else ceiling
         return
-    last = len(table) - 1
-    for i in range(count):  # lifted by 2^40, so that adding 1 changes nothing
-        values[i] = log2_1p(values[i] * _f32(2.0**40))
+    to_octaves(values, count)
+    look_up(values, values, count, rules, table)
+
+
+@inner
+def to_octaves(values: Floats, count: int) -> None:
+    """Replace the first `count` linear SINRs by `LIFT` plus their binary logarithm, or else 0."""
     for i in range(count):
-        index = (values[i] - 40.0) * rules.table_scale + rules.table_shift
-        values[i] = table[int(index) if index < last else last] if index >= 0 else _f32(0)
+        values[i] = log2_1p(values[i] * _f32(2.0**LIFT))
+
+
+@inner
+def look_up(out: Floats, octaves: Floats, count: int, rules: Any, table: Floats) -> None:
+    """Write the bit/s/Hz that a rate map's table has for the SINRs from `to_octaves`."""
+    last, scale, shift = len(table) - 1.0, rules.table_scale, rules.table_shift
+    for i in range(count):
+        index = (np.float64(octaves[i]) - LIFT) * scale + shift
+        efficiency = table[np.uint32(_i32(min(max(index, 0.0), last)))]
+        out[i] = efficiency if index >= 0 else _f32(0)
 
 
 @inner
 def prefetch_fading(
-    link: Any, user: Any, cell: Any, first: int, count: int, fading: Floats, rules: Any
+    listed: Array,
+    first: int,
+    count: int,
+    links: Array,
+    users: Array,
+    cells: Array,
+    fading: Floats,
+    rules: Any,
 ) -> None:
-    """Start fetching the samples that a link will read: the trace does not fit the CPU's cache."""
-    place, step = place_in_trace(link, user, cell, first), user.step_m * cell.samples_per_m
-    row = cell.first_row + _trace_row(place, rules)
-    for t in range(min(count, int(place - np.floor(place) + step * (count - 1)) + 1)):
-        prefetch(fading, (row + int(t * max(step, 1.0))) * fading.shape[1])
+    """Start fetching the samples that these links will read, as the trace fits no cache."""
+    stride, length = fading.shape[1], rules.trace_length
+    for entry in listed:
+        link, user, cell = links[entry.row, entry.flow], users[entry.row], cells[entry.cell]
+        place = place_in_trace(link, user, cell, first)
+        step = max(user.step_m * cell.samples_per_m, 1.0)
+        for _ in range(_most_samples(user, cell, count)):
+            prefetch(fading, (cell.first_row + trace_row(place, length)) * stride)
+            place += step
 
 
 @inner
-def place_in_trace(link: Any, user: Any, cell: Any, tti: int) -> float:
+def place_in_trace(link: Any, user: Any, cell: Any, tti: float) -> float:
     """Where in the fading trace a link is in this TTI, in samples."""
     return link.fading_start + travelled_m(user, tti) * cell.samples_per_m
 
 
 @inner
-def travelled_m(user: Any, tti: int) -> float:
+def travelled_m(user: Any, tti: float) -> float:
     """How far a user has come through its fading by this TTI."""
     return user.travelled_m + user.step_m * (tti - user.travelled_tti)
 
 
 @inner
-def _trace_row(place: float, rules: Any) -> int:
-    """The sample at a place. The trace is periodic."""
-    sample = np.floor(place)
-    return int(sample - np.floor(sample / rules.trace_length) * rules.trace_length)
+def trace_row(place: float, length: int) -> int:
+    """The sample at a place. The trace is periodic, and as a rule its length is a power of two."""
+    sample = int(np.floor(place))
+    return sample % length if length & (length - 1) else sample & (length - 1)
 
 
 @inner
@@ -113,14 +152,21 @@ def write_faded(
     out: Floats, at: int, sinr: float, place: float, cell: Any, fading: Floats, rules: Any
 ) -> None:
     """Write `sinr` times the fades at this place in a cell's trace to `out`, from `at` on."""
-    stride, row = fading.shape[1], _trace_row(place, rules)
-    here = (cell.first_row + row) * stride
-    ahead = here + stride if row + 1 < rules.trace_length else cell.first_row * stride
-    for b in range(0, stride, WIDTH):
-        power = load(fading, here + b)
-        if rules.interpolated:
-            power = power + spread(place - np.floor(place)) * (load(fading, ahead + b) - power)
-        store(out, at + b, spread(sinr) * power)
+    for b in range(0, fading.shape[1], WIDTH):
+        store(out, at + b, spread(sinr) * fades_at(place, cell.first_row, b, fading, rules))
+
+
+@inner
+def fades_at(place: float, first_row: int, b: int, fading: Floats, rules: Any) -> Any:
+    """The fades from subband `b` on, at a place in the trace that starts at `first_row`."""
+    stride, row = fading.shape[1], trace_row(place, rules.trace_length)
+    power = load(fading, (first_row + row) * stride + b)
+    if not rules.interpolated:
+        return power
+    ahead = load(
+        fading, (first_row + (row + 1 if row + 1 < rules.trace_length else 0)) * stride + b
+    )
+    return power + spread(place - np.floor(place)) * (ahead - power)
 
 
 @inner

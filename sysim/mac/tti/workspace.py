@@ -23,16 +23,19 @@ LISTED = np.dtype(
     [
         ("row", np.uint32),
         ("flow", np.uint32),
+        ("cell", np.uint32),
+        ("number", np.uint32),  # its place among the links that run in this batch
         ("elsewhere", np.float64),  # the average rate of the user's other links
     ],
     align=True,
 )
-"""A link in the list of its cell."""
+"""A link in a list that goes cell by cell."""
 
 BID = np.dtype(
     [
         ("row", np.uint32),
         ("flow", np.uint32),
+        ("listed", np.uint64),  # the detailed link's: its place in `Workspace.listed`
         ("rates_at", np.int64),  # the offset of its efficiencies
         ("scores_at", np.int64),  # the offset of its scores
         ("priority", np.float64),
@@ -50,15 +53,14 @@ BID = np.dtype(
 class Workspace(NamedTuple):
     """Sized for all links being in one cell; memory that is never touched costs nothing."""
 
-    ends: Ints
-    """(cells + 2,). The links of cell c are `listed[ends[c]:ends[c + 1]]`."""
+    waiting: Ints
+    """Under finite traffic, the rows of the users who have data in a batch."""
     listed: Array
-    sharing: Ints
-    """(cells,). How many links each cell has, those with empty queues included."""
+    """The links that have data in a TTI."""
     last_load: Floats
     """(carriers, cells). What each cell radiated in the last TTI; 0 on other carriers."""
     offsets: Ints
-    """(links, TTIs). Where the efficiencies of a cell's links are, for each TTI of a batch."""
+    """(links, TTIs). Where the efficiencies of a chunk's links are, for each TTI of a batch."""
     reported: Floats
     """Bit/s/Hz per subband, as the scheduler believes them to be."""
     actual: Floats
@@ -70,20 +72,22 @@ class Workspace(NamedTuple):
     """(5, stride). Rows `WINNER`, `FREE` and `USE`, and two from `KEPT` on."""
     brackets: Floats
     """(links, 2, 3). Used, sent and received, just under and just over the backhaul's limit."""
+    sides: Floats
+    """(2, 2). The totals of those two allocations, for `pricing`."""
 
 
 def make_workspace(links: int, cells: int, carriers: int, stride: int, ttis: int) -> Workspace:
     """Room for this many links over a batch of `ttis`."""
     return Workspace(
-        ends=np.zeros(cells + 2, np.int64),
+        waiting=np.zeros(links, np.int64),
         listed=np.zeros(links, LISTED),
-        sharing=np.zeros(cells, np.int64),
         last_load=np.zeros((carriers, cells), np.float32),
-        offsets=np.zeros((links, ttis), np.int64),
+        offsets=np.zeros((links, ttis), np.uint32),
         reported=aligned_zeros(links * ttis * stride),
         actual=aligned_zeros(links * ttis * stride),
         scores=aligned_zeros(links * stride),
         bids=np.zeros(links, BID),
         subbands=aligned_zeros(5, stride),
         brackets=np.zeros((links, 2, 3)),
+        sides=np.zeros((2, 2)),
     )
