@@ -10,6 +10,7 @@ running network needs:
   `measure` may move users by the same rule (`dual_placement.py`).
 - After a failure or another change, and now and then in quiet times, cold starts are tried beside
   the warm one (`dual_changes.py`).
+- Cells pay for their interference to users who do not list them (`dual_far_field.py`).
 - Under finite traffic, users are priced by what they ask for (`dual_demand.py`).
 - Noisy measurements are filtered (`dual_filter.py`), and raise the charge on handovers.
 - With an `energy_weight`, cells are put to sleep (`dual_sleep.py`).
@@ -30,6 +31,7 @@ from sysim import optim
 from sysim_plugins import (
     dual_changes,
     dual_demand,
+    dual_far_field,
     dual_filter,
     dual_look_ahead,
     dual_placement,
@@ -64,6 +66,7 @@ class Dual(sysim.Policy):
         self.placement: dict[str, Floats] = {}  # from `placement_terms`, for use between epochs
         self.measured: dict[str, Any] = {}  # the last epoch's SNRs, for `look_ahead`
         self.load_limit = np.ones(0)
+        self.far_price: Floats | float = 0.0  # from `dual_far_field`, for the next epoch
         self.demand_prices: dict[str, Floats] = {}  # the only prices under finite traffic
         self.filter: dict[str, Any] = {}  # the state of `dual_filter`
         self.seen: dict[str, Any] = {}  # what `dual_changes` has noted of the network
@@ -201,6 +204,7 @@ class Dual(sysim.Policy):
             efficiency=obs.efficiency,
             min_sinr=self._min_sinr(obs),
             candidates=self._columns(obs, snr),
+            load_cost=self.far_price,
         )
 
     def _decide(
@@ -214,6 +218,8 @@ class Dual(sysim.Policy):
             return self._associate_demand(problem, obs, bool(restarts), guess)
         solution = self._solve(problem, obs, restarts if self.POWER_REDUCTION else (), guess)
         self._keep_for_placement(problem, solution)
+        if self.POWER_REDUCTION:
+            self.far_price = dual_far_field.load_price(obs, solution)
 
         cell = solution.cell[:, :MAX_FLOWS]
         share = solution.bandwidth_hz[:, :MAX_FLOWS] / obs.cells.bandwidth_hz[cell]

@@ -131,9 +131,8 @@ def _narrow(
     wide = optim.strongest(
         obs.neighbours, problem.snr * covers, cells.is_pico, *counts, carrier=cells.carrier
     )
-    problem = replace(
-        problem, candidates=_covering(wide, obs, obs.serving, covers), load_cost=unit * load_cost
-    )
+    wide = _covering(wide, obs, obs.serving, covers)
+    problem = replace(problem, candidates=wide, load_cost=problem.load_cost + unit * load_cost)
     plan = optim.solve_sleep(
         _as_under_masks(problem) if regime.has_masks else problem,
         unit * (on_cost + waking_cost * cells.asleep),

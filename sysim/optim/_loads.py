@@ -45,6 +45,8 @@ class Plan(NamedTuple):
 
     This is also the utility that the flow gains per neper of spectral efficiency.
     """
+    mu_z: Floats
+    """Shape (flows,). The utility that the flow loses per unit of interference over noise."""
     rate_bps: Floats
     """Shape (M, users). The rates that fit within `load`."""
     utility: float
@@ -105,7 +107,8 @@ def fit_loads(
     rate_bps.put(flat, feasible.rate_bps)
     band_spending = allocation.load_price[flows.cell] * allocation.rate_bps * band_per_bps
     utility = problem.utility(rate_bps.sum(axis=0))
-    return Plan(split, flows, flat, load, price, allocation, band_spending, rate_bps, utility)
+    mu_z = band_spending * sensitivity
+    return Plan(split, flows, flat, load, price, allocation, band_spending, mu_z, rate_bps, utility)
 
 
 def own_loads(links: CandidateLinks, split: Floats, heard_load: Floats, price: Floats) -> Floats:

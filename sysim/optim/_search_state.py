@@ -87,7 +87,7 @@ def search_state(
     """Lay a single-cell plan out for `sweep`."""
     problem, flows = links.problem, plan.flows
     received = problem.received(plan.load)
-    log_efficiency, sensitivity = flows.log_efficiency_at(plan.load, received)
+    log_efficiency, _ = flows.log_efficiency_at(plan.load, received)
 
     def by_user(values: Array, otherwise: float) -> Array:
         spread = np.full(problem.users, otherwise, dtype=values.dtype)
@@ -104,8 +104,7 @@ def search_state(
         least_snr = by_user(linear_below_share * np.maximum(noise, 1), np.inf)
         listed = np.flatnonzero(links.is_candidate | (problem.snr >= least_snr[:, None]))
         victim, victim_snr = np.empty(len(listed), np.int32), np.empty(len(listed))
-        mu_z = plan.band_spending * sensitivity
-        price = flows.interference_price(mu_z)
+        price = flows.interference_price(plan.mu_z)
         linear_price = price.copy()
         _list_victims(
             listed,
@@ -113,7 +112,7 @@ def search_state(
             problem.snr,
             problem.carrier,
             serving,
-            by_user(mu_z, 0),
+            by_user(plan.mu_z, 0),
             start,
             victim,
             victim_snr,

@@ -55,6 +55,11 @@ class Solution:
 
     Only `solve` and `solve_distributed` give it, and the latter gives its last round's.
     """
+    background_price: Floats | None = None
+    """(users, carriers): the paper's mu^z, the utility lost per unit of `Problem.background`.
+
+    Only `solve` gives it.
+    """
 
     @property
     def rate_bps(self) -> Floats:

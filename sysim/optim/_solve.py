@@ -25,7 +25,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sysim.core import Floats, Ints
+from sysim.core import Floats, Ints, totals
 from sysim.optim._candidate_links import CandidateLinks
 from sysim.optim._effort import Effort
 from sysim.optim._handover_charge import link_penalties, links_in_use
@@ -106,11 +106,13 @@ def solve(
             plan = max(plan, multiple, key=lambda p: net_utility(links, p, np.zeros(penalty.shape)))
     else:
         run, plan = solver.unrefined(runs, multiflow)
+    background_price = totals(plan.flows.user_carrier, plan.mu_z, problem.background.size)
     return replace(
         final_solution(links, plan.split, plan.load, plan.interference_price, in_use),
         iterations=sum(each.rounds for each in runs),
         converged=run.converged,
         prices=run.prices,
+        background_price=background_price.reshape(problem.background.shape),
     )
 
 
