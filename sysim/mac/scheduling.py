@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from sysim.core import Array, Floats, Ints, State, blame, from_db, grown, load_class
+from sysim.core import Array, Floats, Ints, State, blame, from_db, grown, kernel, load_class
 from sysim.core.lanes import WIDTH, aligned_zeros
 from sysim.mac.cells import CellState
 from sysim.mac.pending import PendingTtis
@@ -22,10 +22,10 @@ from sysim.mac.serving import ServingLinks
 from sysim.mac.settings import SchedulerSettings
 from sysim.mac.tti.fast_path import make_chunk, qualifies, run_fast_ttis
 from sysim.mac.tti.interference import burst_sinrs
-from sysim.mac.tti.listing import Roster
 from sysim.mac.tti.loop import run_ttis
 from sysim.mac.tti.masks import subband_sinrs
 from sysim.mac.tti.priorities import BUILT_IN, PLUGIN
+from sysim.mac.tti.roster import Roster
 from sysim.mac.tti.workspace import make_workspace
 from sysim.radio import (
     TABLE_LOW_DB,
@@ -82,6 +82,15 @@ def _fade_table(fading: Fading, stride: int) -> Floats:
             _last_fades.clear()
             _last_fades[fading.identity] = table
     return table
+
+
+@kernel(allocates=False)
+def _keep_speed(users: Array, rows: Ints, speed_mps: Floats, tti_s: float) -> bool:
+    """Whether all of these users already move through their fading at these speeds."""
+    changes = 0
+    for i in range(len(rows)):
+        changes += users[rows[i]].step_m != speed_mps[i] * tti_s
+    return changes == 0
 
 
 class Scheduling:
@@ -234,14 +243,15 @@ class Scheduling:
 
     def set_speed(self, rows: Ints, speed_mps: Floats) -> None:
         """From now on, these users move through their fading at this speed."""
+        if _keep_speed(self._users, rows, speed_mps, self._tti_s):
+            return
+        self._pending.catch_up()
         step_m, tti = speed_mps * self._tti_s, self._pending.now
         changed = self._users["step_m"][rows] != step_m
-        if changed.any():
-            self._pending.catch_up()
-            users = self._users.take(rows[changed])
-            users["travelled_m"] += users["step_m"] * (tti - users["travelled_tti"])
-            users["travelled_tti"], users["step_m"] = tti, step_m[changed]
-            self._users.put(rows[changed], users)
+        users = self._users.take(rows[changed])
+        users["travelled_m"] += users["step_m"] * (tti - users["travelled_tti"])
+        users["travelled_tti"], users["step_m"] = tti, step_m[changed]
+        self._users.put(rows[changed], users)
 
     def pool_flows(self, pooled: bool) -> None:
         """Set whether fairness is on a multiflow user's total rate, or on each link's own."""
@@ -252,7 +262,7 @@ class Scheduling:
         """Schedule each cell from its own TTI in `since` up to `end`. `PendingTtis` calls this."""
         if not len(self._users):
             return
-        if self._roster.shape != self._links.records.shape:
+        if self._shape != self._links.records.shape:
             self._make_room()
         if self._qualifies and not self.together:
             unlimited = self._cells.records["backhaul"] == np.inf
@@ -278,24 +288,23 @@ class Scheduling:
     def _make_room(self) -> None:
         """Make the roster and the working arrays, for as many users and flows as there can be."""
         links, cells = self._links.records, len(self._cells)
-        self._roster = Roster(cells, links.shape)
-        if len(links):
-            self._roster.update(self._population.rows, links, self._population.user_id)
+        self._shape, self._roster = links.shape, Roster(cells, links, self._population.user_id)
         carriers = self._links.channel.carriers
         work = self._work = make_workspace(links.size, cells, carriers, self._stride, LONGEST_BATCH)
         self._chunk = make_chunk(links.size, cells, work.offsets, work.reported)
 
     def _follow_links(self, rows: Ints) -> None:
-        if self._roster.shape != self._links.records.shape:
+        if self._shape != self._links.records.shape:
             self._make_room()
-        self._roster.update(rows, self._links.records, self._population.user_id)
+        else:
+            self._roster.update(rows, self._links.records, self._population.user_id)
 
     def _run_fast(self, since: Ints, end: int) -> None:
         links, users, roster = self._links.records, self._users, self._roster
         run_fast_ttis(
             since,
             end,
-            roster.running(since, end, links, users, _FULL_BUFFERS),
+            roster.running(since, end, users, _FULL_BUFFERS),
             roster.sharing,
             links,
             users,
@@ -313,7 +322,7 @@ class Scheduling:
         self._rules["bursty"] = traffic is not None and self._cells.reduces_power
         offered = traffic.offer(first, end - first, rows) if traffic else _FULL_BUFFERS
         delivered = np.zeros(offered.shape)
-        running = self._roster.running(since, end, links, users, offered)
+        running = self._roster.running(since, end, users, offered)
         if self.plugin and len(rows):
             self._score_by_plugin(self.plugin, first, rows, offered)
         if self._detailed:

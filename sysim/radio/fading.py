@@ -18,7 +18,17 @@ wavelengths of each other, and are otherwise nearly independent.
 
 import numpy as np
 
-from sysim.core import Array, Floats, Ints, generator, hashed, stream_key, uniform
+from sysim.core import (
+    Array,
+    Floats,
+    Ints,
+    generator,
+    hashed,
+    kernel,
+    next_bits,
+    next_uniform,
+    stream_key,
+)
 from sysim.radio.link_settings import FadingSettings
 
 LIGHT_MPS = 299_792_458.0
@@ -56,10 +66,11 @@ def rayleigh_trace(
         apart_hz = np.subtract.outer(subband_hz, subband_hz)
         power, modes = np.linalg.eigh(1 / (1 + 2j * np.pi * apart_hz * delay_spread_s))
         weights = (modes * np.sqrt(np.maximum(power, 0))) @ modes.conj().T @ weights
-    trace = np.zeros((len(subband_hz), wavelengths * samples), np.complex64)
+    trace: Array = np.zeros((len(subband_hz), wavelengths * samples), np.complex64)
     for spectrum, row in zip(trace, weights, strict=True):
         np.add.at(spectrum, lines % len(spectrum), row / np.linalg.norm(row))
-        spectrum[:] = np.fft.ifft(spectrum, norm="forward")
+    np.fft.ifft(trace, out=trace)  # with another `norm`, NumPy would work in double precision
+    trace *= trace.shape[1]
     return trace.T
 
 
@@ -128,5 +139,19 @@ class Fading:
         return hashed(self._key, user_id)
 
     def start(self, user_id: Ints, cell: Ints) -> Floats:
-        """Each link's place in the trace, in samples, before its user has moved."""
-        return uniform(self._key, user_id, cell) * self.length
+        """Each link's place in the trace, in samples, before its user has moved.
+
+        `cell` has an element or a row for each user, and the result has its shape.
+        """
+        user_ids, cells = (np.array(ids, np.int64, order="C").ravel() for ids in (user_id, cell))
+        start = np.empty(len(cells))
+        _draw_starts(np.uint64(self._key), user_ids, cells, self.length, start)
+        return start.reshape(cell.shape)
+
+
+@kernel(allocates=False)
+def _draw_starts(key: np.uint64, user_id: Ints, cell: Ints, length: int, start: Floats) -> None:
+    """`uniform(key, user_id, cell) * length`. NumPy is slow for the one link of an arrival."""
+    for i in range(len(cell)):
+        user_key = next_bits(key, user_id[i // (len(cell) // len(user_id))])
+        start[i] = next_uniform(user_key, cell[i]) * length

@@ -6,7 +6,9 @@ from rigs import dotted, run, user_rates_bps
 from scipy.optimize import linprog
 
 import sysim
+from sysim.core import stream_key, uniform
 from sysim.engine import build_world
+from sysim.mac import scheduling
 from sysim.radio.fading import Fading
 
 TTIS, SPEED_KMH, SUBBAND_BITS = 150, 30, 1e4
@@ -100,3 +102,29 @@ def test_under_backhaul_limits_it_agrees_with_a_linear_programme_per_tti(tmp_pat
     # Users who start from equal averages tie, so one TTI's 6,000 bits may fall either way.
     expected = plain_loop(scenario, False)
     assert user_rates_bps(result) == pytest.approx(expected, abs=6e6 / TTIS)
+
+
+def test_a_link_starts_its_fading_at_the_keyed_draw_of_its_user_and_cell():
+    """The detailed link makes the same draw for an interferer, so a link has one fade."""
+    scenario, hertz = network(), np.full(3, 2.1e9)
+    fading = Fading(scenario.fading, 7, hertz, hertz / 210)
+    user_id, cell = np.array([[4], [90]]), np.array([[0, 2], [1, 2]])
+    expected = uniform(stream_key(7, "fading start"), user_id, cell) * fading.length
+    assert (fading.start(user_id, cell) == expected).all()
+
+
+@pytest.mark.parametrize("speed_kmh", [3, 60])
+def test_cells_with_and_without_a_backhaul_limit_get_the_bits_of_the_general_loop(
+    tmp_path, monkeypatch, speed_kmh
+):
+    """The picos take the fast path, in several chunks, and the macros cannot."""
+    scenario = network(
+        macro__backhaul_bps=6e6, users__per_macro=100, fading__min_speed_kmh=speed_kmh
+    )
+    rates_bps = []
+    for fast_path in True, False:
+        monkeypatch.setattr(scheduling, "FAST_PATH", fast_path)
+        (folder := tmp_path / str(fast_path)).mkdir()
+        result = run(folder, scenario, Limited)
+        rates_bps.append([*user_rates_bps(result), *result.cell_samples.rate_bps])
+    assert rates_bps[0] == rates_bps[1]

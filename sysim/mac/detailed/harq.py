@@ -15,6 +15,7 @@ more open blocks than a round trip has TTIs, which is the number of slots that e
 from typing import Any
 
 from sysim.core import Array, Floats, Ints, inner, next_bits, next_normal
+from sysim.core.lanes import prefetch
 from sysim.mac.detailed.blocks import choose_mcs, effective_sinr, linear
 from sysim.mac.detailed.records import Scene, Schemes, int64
 
@@ -70,11 +71,27 @@ def oldest_due(tti: int, cell: int, own_blocks: Array) -> int:
 
 
 @inner
+def _usual_slot(tti: int, slots: int) -> int:
+    """Where a new block goes if there is room. As a rule, this TTI's feedback has just made it."""
+    return tti % slots
+
+
+@inner
+def prefetch_slot(tti: int, row: int, blocks: Array) -> None:
+    """Start fetching the slot in which a user is likely to open a block."""
+    slots = blocks.shape[1]
+    if slots > 0:
+        at = row * slots + _usual_slot(tti, slots)
+        prefetch(blocks, at)
+        prefetch(blocks, at + 1)  # a record ends where the next starts
+
+
+@inner
 def open_block(
     tti: int, grant: Any, link: Any, receiver: Any, own_blocks: Array, schemes: Schemes
 ) -> int:
     """Start a block with a grant's new data. Returns its slot."""
-    slot = tti % len(own_blocks)  # as a rule, this TTI's feedback has just freed it
+    slot = _usual_slot(tti, len(own_blocks))
     while own_blocks[slot].tries:
         slot = (slot + 1) % len(own_blocks)
     block, scheme = own_blocks[slot], schemes.mcs[grant.mcs]

@@ -10,7 +10,14 @@ from sysim.core import Array, Floats, Ints, inner, kernel, next_bits
 from sysim.core.lanes import WIDTH, load, smaller, spread, store
 from sysim.mac.detailed.blocks import size_of, to_decibels
 from sysim.mac.detailed.grants import grant_new, grant_repeat
-from sysim.mac.detailed.harq import oldest_due, open_block, stop_wind_up, take_feedback, try_block
+from sysim.mac.detailed.harq import (
+    oldest_due,
+    open_block,
+    prefetch_slot,
+    stop_wind_up,
+    take_feedback,
+    try_block,
+)
 from sysim.mac.detailed.reception import receive_as_reported, receive_at_true_rates
 from sysim.mac.detailed.records import REPORTED, TRUE, Air, Scene, Schemes, int64
 from sysim.mac.detailed.sinr import list_interferers, remember_use, write_sinrs
@@ -21,6 +28,8 @@ from sysim.mac.tti.priorities import first_in_turn, next_average, rescore
 from sysim.mac.tti.rates import look_up, to_efficiency, to_octaves
 from sysim.mac.tti.workspace import USE, Workspace
 from sysim.users import DRAINED_BITS
+
+_PREFETCH_LINKS = 4  # how far ahead in the list a link's slot is asked for
 
 
 @kernel(allocates=False)
@@ -178,6 +187,7 @@ def _receive_from_cell(
         planned_in_cell += air.grants[i].bits
     for i in range(begin, stop):
         row, flow = work.listed[i].row, work.listed[i].flow
+        prefetch_slot(tti, work.listed[min(i + _PREFETCH_LINKS, len(work.listed) - 1)].row, blocks)
         link, user, receiver = scene.links[row, flow], scene.users[row], scene.receivers[row]
         grant, own = air.grants[i], slice(i * stride, (i + 1) * stride)
         sent, received = grant.bits, 0.0

@@ -2,7 +2,8 @@
 
 One TTI of one cell goes through these modules in turn:
 
-    listing       which links run
+    roster        which links run
+    listing       which of them have data
     loop          the order of the steps below, and what the links delivered
     interference  each link's SINR before fast fading
     rates         its bit/s/Hz on each subband, with fast fading

@@ -4,8 +4,8 @@ With full buffers, one link per user, at most 16 subbands, and no backhaul limit
 each subband goes whole to its best link, and a cell's winners fit one vector.
 
 A cell has a few links, and each of its TTIs waits for the averages of the one before. One cell at a
-time would leave the processor idle, and have it guess wrongly where each short loop ends. So every
-step of a TTI here is one loop over the links of a whole chunk of cells, with no branch in it.
+time would leave the processor idle, and have it guess wrongly where each short loop ends. So each
+step of a TTI here is one loop over the links, or the cells, of a whole chunk of cells.
 
 The rules are those of `priorities`, and the result is that of `loop`, bit for bit.
 `benchmarks/fast_path.py` measures what this earns, and docs/performance.md has the figure.
@@ -61,7 +61,7 @@ class Chunk(NamedTuple):
     winners_at: Ints
     """The offset of its cell's row of `winners`."""
     first_link: Ints
-    """(cells,). The first link of each of the chunk's cells."""
+    """(cells + 1,). The first link of each of the chunk's cells, and then the number of links."""
     winners: Floats
     """(cells, 16). The best link on each subband. One of an earlier cell, or -1, means none."""
     offsets: Ints
@@ -114,14 +114,13 @@ def run_fast_ttis(
     chunk: Chunk,
 ) -> None:
     """Schedule each cell from its own TTI up to `end`. The arguments are `loop.run_ttis`'s."""
-    rules, stop, reported = rule_row[0], _i64(0), chunk.reported
+    rules, reported, stop = rule_row[0], chunk.reported, _i64(0)
     while stop < len(running):
         begin, stop = stop, end_of_chunk(running, stop, since)
         listed, first, filled = running[begin:stop], since[running[begin].cell], _i64(0)
         count = end - first
-        if begin == 0:
-            prefetch_fading(listed, first, count, links, users, cells, fading, rules)
         for k in range(len(listed)):
+            prefetch_fading(running, begin + k, first, count, links, users, cells, fading, rules)
             row, offsets = listed[k].row, chunk.offsets[k, :count]
             link, user, cell = links[row, 0], users[row], cells[listed[k].cell]
             sinr = rules.margin * (link.sinr if masks is None else 1.0)  # masks scale it below
@@ -132,10 +131,7 @@ def run_fast_ttis(
                 scale_batch(reported, offsets, masks, first, masks.sinr[row, 0])
         to_efficiency(reported, filled, rules, table)
         places = _take_in(listed, sharing, links, users, cells, rules, chunk)
-        part = len(listed) // count + 1
-        for t in range(count):  # the next chunk's fades arrive meanwhile
-            coming = running[stop + t * part : stop + (t + 1) * part]
-            prefetch_fading(coming, first, count, links, users, cells, fading, rules)
+        for t in range(count):
             _run_tti(listed, places, t, first + t, cells, rules, masks, chunk)
         for k in range(len(listed)):
             row = listed[k].row
@@ -160,6 +156,7 @@ def _take_in(
         places += c != last_cell
         chunk.winners_at[k], chunk.rival[k] = (places - 1) * WIDTH, _LARGEST * (c == last_cell)
         last_cell = c
+    chunk.first_link[places] = len(listed)
     return places
 
 
@@ -192,11 +189,13 @@ def _run_tti(
         sent = chunk.sent[k] = chunk.unit[k] * chunk.won[k]
         chunk.average[k] = next_average(chunk.average[k], sent, forgetting)
         chunk.bits[k] += sent
-    for k in range(size):
-        cells[listed[k].cell].bits += chunk.sent[k]
     for place in range(places):
         k = chunk.first_link[place]
         c, best, least = listed[k].cell, load(winners, place * WIDTH), spread(chunk.number[k])
+        bits = cells[c].bits
+        for sent in chunk.sent[k : chunk.first_link[place + 1]]:
+            bits += sent
+        cells[c].bits = bits
         book_band(cells[c], count_bits(reaching(best, least)) / rules.subbands, False)
         if masks is not None:
             store(chunk.use, 0, if_greater(least, best, spread(0), spread(1)))

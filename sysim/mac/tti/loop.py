@@ -143,11 +143,11 @@ def _find_rates(
     work: Workspace,
 ) -> None:
     """Fill the workspace with the efficiencies of the `listed` links, for `count` TTIs."""
-    prefetch_fading(listed, first, count, links, users, cells, fading, rules)
     for is_actual in range(2 if rules.report_delay else 1):
         out, filled = work.actual if is_actual else work.reported, _i64(0)
         margin, delay = (1.0, 0) if is_actual else (rules.margin, rules.report_delay)
         for i in range(len(listed)):
+            prefetch_fading(listed, i, first, count, links, users, cells, fading, rules)
             row, flow, offsets = listed[i].row, listed[i].flow, work.offsets[i, :count]
             link, user, cell = links[row, flow], users[row], cells[listed[i].cell]
             sinr, lag = link.sinr, user.step_m * cell.samples_per_m * delay

@@ -19,6 +19,7 @@ from sysim.core.lanes import WIDTH, load, prefetch, spread, store
 
 LIFT = 40
 """SINRs are raised by this many octaves, so that the 1 that `log2_1p` adds changes nothing."""
+_FADES_AHEAD, _RECORDS_AHEAD = 8, 20  # in links of the list
 _f32, _i32 = np.float32, np.int32
 
 
@@ -109,6 +110,7 @@ def look_up(out: Floats, octaves: Floats, count: int, rules: Any, table: Floats)
 @inner
 def prefetch_fading(
     listed: Array,
+    i: int,
     first: int,
     count: int,
     links: Array,
@@ -117,15 +119,20 @@ def prefetch_fading(
     fading: Floats,
     rules: Any,
 ) -> None:
-    """Start fetching the samples that these links will read, as the trace fits no cache."""
-    stride, length = fading.shape[1], rules.trace_length
-    for entry in listed:
-        link, user, cell = links[entry.row, entry.flow], users[entry.row], cells[entry.cell]
-        place = place_in_trace(link, user, cell, first)
-        step = max(user.step_m * cell.samples_per_m, 1.0)
-        for _ in range(_most_samples(user, cell, count)):
-            prefetch(fading, (cell.first_row + trace_row(place, length)) * stride)
-            place += step
+    """Start fetching the samples of a link some way after `listed[i]`, as the trace fits no cache.
+
+    The records that say where they are lie in no order either, and are asked for further ahead.
+    """
+    later = listed[min(i + _RECORDS_AHEAD, len(listed) - 1)]
+    for end in range(2):  # a record lies across two cache lines, and ends where the next starts
+        prefetch(links, later.row * links.shape[1] + later.flow + end)
+        prefetch(users, later.row + end)
+    entry = listed[min(i + _FADES_AHEAD, len(listed) - 1)]
+    link, user, cell = links[entry.row, entry.flow], users[entry.row], cells[entry.cell]
+    place, step = place_in_trace(link, user, cell, first), user.step_m * cell.samples_per_m
+    for _ in range(_most_samples(user, cell, count)):
+        prefetch(fading, (cell.first_row + trace_row(place, rules.trace_length)) * fading.shape[1])
+        place += max(step, 1.0)
 
 
 @inner
