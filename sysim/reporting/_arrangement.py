@@ -89,7 +89,9 @@ class Arrangement:
         names = [wrapped(name, _LETTERS_IN_A_ROW) for name in self._ticks]
         lines = max(name.count("\n") + 1 for name in names)
         row = max(0.09 + 0.12 * lines, 0 if self._is_list else 0.1 * len(self.series) + 0.1)
-        figure, axes = panel(label, "", min(0.75 + row * len(names), 9))
+        figure, axes = panel("", "", min(0.75 + row * len(names), 9))
+        longest = max(len(line) for name in names for line in name.split("\n"))
+        axes.set_xlabel(wrapped(label, 54 - longest))
         axes.set_yticks(range(len(names)), names)
         for place in self._rules:  # between worlds
             axes.axhline(place, color=MUTED, linewidth=0.5)

@@ -86,6 +86,10 @@ def _values(
             handles[called] = axes.errorbar(mean, at, xerr=error, **bars).lines[0]
     if name in ("difference", "gain"):
         (axes.axhline if layout.along else axes.axvline)(0, color=MUTED, linewidth=0.7, zorder=1)
+    elif layout.along:
+        axes.set_ylim(_not_negative(*axes.get_ylim()))
+    else:
+        axes.set_xlim(_not_negative(*axes.get_xlim()))
     layout.add_legend(figure, handles)
     return Plot(name, title, caption.strip(), figure)
 
@@ -112,6 +116,7 @@ def _trade_off(
         if len(variants) > 1:
             points += zip(x, y, (layout.spot[variant] for variant in variants), strict=True)
     axes.margins(0.12)
+    axes.set(xlim=_not_negative(*axes.get_xlim()), ylim=_not_negative(*axes.get_ylim()))
     axes.locator_params(axis="x", nbins=5)
     spans = np.array([np.ptp(axes.get_xlim()), np.ptp(axes.get_ylim())])
     taken: list[Array] = []
@@ -174,6 +179,11 @@ def _rates(
     where = f": {wording.phrase(world.settings)}" if len(wording.worlds) > 1 else ""
     caption = f"After the warm-up, pooled over {len(results) // len(levels)} of the seeds."
     return Plot(name, f"Distribution of rates{where}", caption, figure)
+
+
+def _not_negative(low: float, high: float) -> tuple[float, float]:
+    """An axis's limits. No metric is negative, though the interval of a few seeds may be."""
+    return max(low, -0.04 * high), high
 
 
 def _arrays(values: Sequence[Interval]) -> tuple[Array, Array]:

@@ -11,7 +11,7 @@ from matplotlib.colors import LinearSegmentedColormap, LogNorm, Normalize, to_rg
 from matplotlib.lines import Line2D
 from matplotlib.markers import MarkerStyle
 from matplotlib.path import Path as Outline
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 from matplotlib.transforms import Affine2D
 
 from sysim.core import Array, Floats, Ints
@@ -19,15 +19,15 @@ from sysim.reporting._frames import STATES, mask_frames, select, state_numbers
 from sysim.reporting._ground import Ground
 from sysim.reporting._reduce import first_row_from, rows_at
 from sysim.reporting._style import ALARM, INK, MUTED, ColumnFigure, Plot, legend, panel
-from sysim.results import Result
+from sysim.results import Result, has_finite_traffic
 
 LOAD_COLOURS = ("#ffffff", "#fbe6b8", "#f5c063", "#e5941a")
 RATE_COLOURS = ("#2a0a4a", "#3b4ba0", "#1f8fa0", "#5cc863")
 STATE_COLOURS = {"asleep": "#59616d", "waking": "#b3bac4", "failed": ALARM}
-LINK, GRID, NO_SIGNAL = "#a9bbd0", "#dfe3e8", "#c9ccd1"
+IDLE, LINK, GRID, NO_SIGNAL = "#a4abb5", "#a9bbd0", "#dfe3e8", "#c9ccd1"
 _LOAD = LinearSegmentedColormap.from_list("load", LOAD_COLOURS)
-_RATE = LinearSegmentedColormap.from_list("rate", RATE_COLOURS)
-RECEIVED = LinearSegmentedColormap.from_list("received", ["#c3d6c0", "#fffef6"])
+_RATE = LinearSegmentedColormap.from_list("rate", RATE_COLOURS).with_extremes(bad=IDLE)
+_RECEIVED = LinearSegmentedColormap.from_list("received", ["#c3d6c0", "#fffef6"])
 _USER = "#1f62a8"
 _MOST_USERS = 3000
 _MOST_AS_VECTORS = 3000  # cells
@@ -35,7 +35,10 @@ _FRAMES = 40
 
 
 class Moment(NamedTuple):
-    """The users and the cells at one time. `state` holds indices of `STATES`."""
+    """The users and the cells at one time. `state` holds indices of `STATES`.
+
+    With finite traffic, a user who received nothing most likely wanted nothing: its rate is NaN.
+    """
 
     time_s: float
     users_m: Floats
@@ -54,6 +57,8 @@ def moment_at(result: Result, time_s: float) -> Moment:
     load, state = np.zeros(result.rows["cells"]), np.zeros(result.rows["cells"], int)
     load[cells["cell"]], state[cells["cell"]] = cells["load"], state_numbers(cells["state"])
     rate_bps = users["bits"] / users["present_s"] if time_s else None
+    if rate_bps is not None and has_finite_traffic(result.scenario):
+        rate_bps[rate_bps == 0] = np.nan
     users_m = np.column_stack([users["x_m"], users["y_m"]])
     return Moment(time_s, users_m, users["cell"], rate_bps, load, state)
 
@@ -120,7 +125,9 @@ def draw_map(
     """`rates_mbps` and `states` fix the scale and the legend, for a series of maps."""
     width, height = ground.high_m - ground.low_m
     inches = min(2.85 * height / width, 4.5)  # the height of the axes
-    figure, axes = panel("East (m)", "North (m)", inches + 1.26)
+    figure = ColumnFigure(inches + 1.25)
+    grid = figure.add_gridspec(2, 2, height_ratios=(inches, 0.07), wspace=0.06)
+    axes = figure.add_subplot(grid[0, :], xlabel="East (m)", ylabel="North (m)")
     scale = draw_ground(axes, ground)
     step = len(moment.serving) // _MOST_USERS + 1
     xy, serving = moment.users_m[::step], moment.serving[::step]
@@ -139,18 +146,22 @@ def draw_map(
     if moment.rate_bps is not None:
         low, high = rates_mbps or rate_range_mbps(moment.rate_bps)
         scales["User's rate (Mbit/s)"] = by_rate = ScalarMappable(LogNorm(low, high), _RATE)
-        shade = by_rate.to_rgba(np.fmax(moment.rate_bps[::step][served] / 1e6, low))
+        shade = by_rate.to_rgba(np.maximum(moment.rate_bps[::step][served] / 1e6, low))
     axes.scatter(xy[served, 0], xy[served, 1], s=5 * scale**2, c=shade, linewidths=0, zorder=4)
     axes.scatter(
         xy[~served, 0], xy[~served, 1], s=12 * scale, c=ALARM, marker="x", linewidths=0.8, zorder=5
     )
     for index, (label, mapping) in enumerate(scales.items()):
-        bar = axes.inset_axes((0.54 * index, -0.56 / inches, 0.46, 0.07 / inches))
+        bar = figure.add_subplot(grid[1, index])
         figure.colorbar(mapping, bar, orientation="horizontal", label=label)
+        if isinstance(mapping.norm, LogNorm):
+            bar.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 60 * low else (1,)))
         bar.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         bar.xaxis.set_minor_formatter(NullFormatter())
 
     keys = cell_keys(ground) | {"User": key("o", 2.5, _USER, _USER)}
+    if moment.rate_bps is not None and np.isnan(moment.rate_bps).any():
+        keys["Idle user"] = key("o", 2.5, IDLE, IDLE)
     if states is not None or not served.all():
         keys["No cell"] = key("x", 4, ALARM, ALARM)
     for name, colour in STATE_COLOURS.items():
@@ -176,7 +187,7 @@ def backdrop_colours(ground: Ground) -> Array:
     """The radio map as an image, from north to south."""
     assert ground.backdrop
     power_dbm, weakest, strongest = ground.backdrop
-    shades = RECEIVED.with_extremes(bad=NO_SIGNAL).resampled(32)
+    shades = _RECEIVED.with_extremes(bad=NO_SIGNAL).resampled(32)
     return np.asarray(shades((power_dbm[::-1] - weakest) / (strongest - weakest or 1), bytes=True))
 
 

@@ -60,7 +60,7 @@ def _run_drawings(result: Result, name: str | None, time_s: float) -> Iterator[D
     if asked := re.fullmatch(r"user_(\d+)(_path)?", str(name)):
         check_users(result, [user := int(asked[1])])
         if len((track := tracks(result, [user])[user])["time_s"]):
-            yield f"user_{user}", lambda: user_plot(result, Ground(result, False), user, track)
+            yield f"user_{user}", lambda: user_plot(result, user, track)
             yield f"user_{user}_path", lambda: path_plot(Ground(result), user, track)
     if result.rows["cells"]:
         yield "map", lambda: map_plot(result, Ground(result), time_s)

@@ -21,6 +21,7 @@ from sysim.reporting._frames import STATES, cell_frames, joined, mask_frames, se
 from sysim.reporting._ground import Ground
 from sysim.reporting._map import (
     GRID,
+    IDLE,
     LINK,
     LOAD_COLOURS,
     RATE_COLOURS,
@@ -30,7 +31,7 @@ from sysim.reporting._map import (
 )
 from sysim.reporting._reduce import Timeline
 from sysim.reporting._user import NO_SIGNAL_DB, TRACKED
-from sysim.results import Columns, Result, decode
+from sysim.results import Columns, Result, decode, has_finite_traffic
 
 # The most that a browser draws at a watchable pace.
 _USERS_AT_ONCE, _CELLS, _FRAMES = 3000, 10_000, 2000
@@ -63,6 +64,7 @@ def replay(
     )
     frames = max(int(min(times, _FRAMES, room / frame_bytes)), 1)
     fixed = _fixed(ground, cells) | {"exact": {u: _track(t) for u, t in tracks.items()}}
+    fixed["finiteTraffic"] = has_finite_traffic(result.scenario)
     while True:
         timeline = Timeline(result, frames)
         users = result.arrays("users", ("user_id", "label", "arrival_s", "departure_s", "departed"))
@@ -129,6 +131,7 @@ def _fixed(ground: Ground, cells: Array) -> dict[str, Any]:
             "load": LOAD_COLOURS,
             "rate": RATE_COLOURS,
             "state": STATE_COLOURS,
+            "idle": IDLE,
             "link": LINK,
             "grid": GRID,
         },

@@ -21,7 +21,7 @@ from sysim.reporting._reduce import (
 from sysim.reporting._style import short
 from sysim.results import COMPLETED, FAILED, Result, has_finite_traffic, transfers, user_rates
 
-_EVENT_BINS = 40
+_EVENT_BINS, _FAILURE_BINS = 40, 100
 _MOST_TRANSFERS = 2_000_000
 _CDF_POINTS = 600
 
@@ -36,7 +36,7 @@ def charts_over_time(result: Result) -> Iterator[Chart]:
     yield from _users(result, timeline, script)
     yield _handovers(result, script)
     if result.rows["link_failures"]:
-        coarse = Timeline(result, _EVENT_BINS, result.scenario["output"]["interval_s"])
+        coarse = Timeline(result, _FAILURE_BINS, result.scenario["output"]["interval_s"])
         caption = f"In the whole network, over each {coarse.step_s:g} s."
         heading = "link_failures", "Lost links", caption, "Link failures (per s)"
         yield _binned(coarse, script, heading, {"": coarse.events_per_s("link_failures")})

@@ -45,7 +45,7 @@ def run_page(
     plots = [map_plot(result, ground, time_s)] if result.rows["cells"] else []
     plots += [masks_plot(result, time_s)] if result.rows["masks"] else []
     for user, track in exact.items():
-        plots += [user_plot(result, ground, user, track), path_plot(ground, user, track)]
+        plots += [user_plot(result, user, track), path_plot(ground, user, track)]
     content: dict[str, Any] = {
         "result": result,
         "ground": ground,

@@ -15,6 +15,8 @@ from sysim.study import Interval, csv_text
 _LETTERS_IN_A_COLUMN, _LETTERS_IN_A_PAGE = 56, 112
 _LONGEST_UNBROKEN = 36  # letters in a cell of text
 _ROWS_IN_A_PAGE = 40
+_MOST_DECIMALS = 6
+_SHRINK = r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%"
 _LATEX = {
     **{sign: f"\\{sign}" for sign in "&%$#_{}"},
     "\\": r"\textbackslash{}",
@@ -114,19 +116,29 @@ class Table:
             )
             for k, column in enumerate(self.columns)
         ]
-        width = sum(min(count, _LONGEST_UNBROKEN) + 2 for count in letters)
+        # Long text is set as a paragraph, if it has spaces at which to break.
+        broken = [
+            count > _LONGEST_UNBROKEN
+            and all(
+                len(word) <= _LONGEST_UNBROKEN for row in shown for word in row[k].value.split()
+            )
+            for k, count in enumerate(letters)
+        ]
+        width = sum(
+            2 + (_LONGEST_UNBROKEN if b else n) for b, n in zip(broken, letters, strict=True)
+        )
         kind = "table" if width <= _LETTERS_IN_A_COLUMN else "table*"
         shrunk = width > _LETTERS_IN_A_PAGE
         aligned = "".join(
-            "r" if units is not None else "l" if count <= _LONGEST_UNBROKEN else "p{18em}"
-            for (_, units), count in zip(self.columns, letters, strict=True)
+            "p{18em}" if is_broken else "l" if units is None else "r"
+            for (_, units), is_broken in zip(self.columns, broken, strict=True)
         )
         lines = [r"% Needs \usepackage{booktabs" + ",graphicx" * shrunk + "}"]
         for first in range(0, max(len(shown), 1), _ROWS_IN_A_PAGE):
             caption = f"{self.title}, continued." if first else f"{self.title}. {self.caption}"
             lines += [rf"\begin{{{kind}}}", r"\centering", rf"\caption{{{latex_text(caption)}}}"]
             lines += [rf"\label{{tab:{self.name.replace('_', '-')}}}"] * (not first)
-            lines += [r"\footnotesize", *[r"\resizebox{\linewidth}{!}{%"] * shrunk]
+            lines += [r"\footnotesize", *[_SHRINK] * shrunk]
             lines += [rf"\begin{{tabular}}{{{aligned}}}", *self._latex_rows(shown, first)]
             lines += [r"\end{tabular}" + "}" * shrunk, rf"\end{{{kind}}}"]
         return "\n".join(lines) + "\n"
@@ -175,36 +187,40 @@ def _latex_number(cell: Shown) -> str:
 def _heading(column: Column) -> list[str]:
     """The lines of a heading, which is kept about as narrow as its figures."""
     lines = textwrap.wrap(column.name, 15, break_long_words=False)
-    return lines + textwrap.wrap(f"({column.units})" if column.units else "", 15)
+    return lines + textwrap.wrap(f"({column.units})" if column.units else "", 17)
 
 
-def _places(column: Sequence[Cell]) -> int | None:
-    """The decimals that give a column's typical spread, or else its typical mean, its digits."""
-    found = [cell.found for cell in column if isinstance(cell, Estimate)]
-    sizes, digits = [item.half_width for item in found if item.half_width], 2
-    if not sizes:
-        sizes, digits = [abs(item.mean) for item in found if item.mean], 3
-    places = digits - 1 - math.floor(math.log10(median(sizes))) if sizes else 0
-    return places if abs(places) <= 6 else None
+def _places(column: Sequence[Cell]) -> int:
+    """The decimals that give a column's typical spread two digits, and its typical mean three."""
+    cells = [cell for cell in column if isinstance(cell, Estimate)]
+    spreads = [cell.found.half_width for cell in cells if cell.found.half_width]
+    means = [abs(c.found.mean) for c in cells if c.found.mean and not (c.is_difference and spreads)]
+    needs = [
+        _decimals(median(sizes), digits) for sizes, digits in ((spreads, 2), (means, 3)) if sizes
+    ]
+    return max(needs, default=0)
 
 
-def _shown(cell: Cell, places: int | None) -> Shown:
-    if isinstance(cell, str):
-        return Shown(cell)
-    if isinstance(cell, int):
+def _decimals(size: float, digits: int) -> int:
+    return digits - 1 - math.floor(math.log10(size))
+
+
+def _shown(cell: Cell, places: int) -> Shown:
+    if isinstance(cell, str | int):
         return Shown(str(cell))
     if not isinstance(cell, Estimate):
         return Shown(number(cell))
     found, half = cell.found, cell.found.half_width
-    value, spread = (
-        number(found.mean, cell.is_difference),
-        "" if half is None else number(half, digits=2),
+    # A cell that is far finer than the rest of its column keeps a digit of its own.
+    places = (
+        max(places, _decimals(finest, 1)) if (finest := half or abs(found.mean or 0)) else places
     )
-    # One that would lose all its digits at the column's decimals keeps its own.
-    size = max(abs(found.mean or 0), half or 0)
-    if found.mean is not None and places is not None and (not size or round(size, places)):
+    if found.mean is None or not finest or abs(places) > _MOST_DECIMALS:
+        value = number(found.mean, cell.is_difference, 3)
+        spread = "" if half is None else number(half, digits=2)
+    else:
         form = f"z,.{max(places, 0)}f"
-        value = format(round(found.mean, places), "+" * (cell.is_difference and size > 0) + form)
-        spread = format(round(half, places), form) if half and round(half, places) else spread
+        value = format(round(found.mean, places), "+" * cell.is_difference + form)
+        spread = "" if half is None else format(round(half, places), form)
     remark = f"(n = {found.seeds})" * (0 < found.seeds < cell.of_seeds)
     return Shown(value, spread, remark, cell.is_difference and found.excludes_zero)

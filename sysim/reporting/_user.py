@@ -46,7 +46,7 @@ def _of_user(result: Result, table: str, user: int) -> Columns:
     return joined([select(rows, rows["user_id"] == user) for rows in result.array_chunks(table)])
 
 
-def user_plot(result: Result, ground: Ground, user: int, track: Columns) -> Plot:
+def user_plot(result: Result, user: int, track: Columns) -> Plot:
     figure, script = ColumnFigure(4), script_of(result.scenario, result.time_s)
     cell_axes, sinr_axes, rate_axes = panels = figure.subplots(3, sharex=True)
     time_s, edges_s = track["time_s"], np.append(track["start_s"][0], track["time_s"])
@@ -60,9 +60,9 @@ def user_plot(result: Result, ground: Ground, user: int, track: Columns) -> Plot
             changes_s[frame] = at_s
     cell_axes.plot(*closed_steps(changes_s, level), drawstyle="steps-post", **series(0))
     named = range(0, len(visited), len(visited) // _MOST_CELLS_NAMED + 1)
-    names = [short(ground.names[visited[k]], 12) if visited[k] >= 0 else "none" for k in named]
+    names = [str(visited[k]) if visited[k] >= 0 else "none" for k in named]
     cell_axes.set_yticks(named, names)
-    cell_axes.set(ylabel="Serving cell", ylim=(-0.5, len(visited) - 0.5))
+    cell_axes.set(ylabel="Serving cell (number)", ylim=(-0.5, len(visited) - 0.5))
 
     sinr_db = np.where(track["sinr_db"] > NO_SIGNAL_DB, track["sinr_db"], np.nan)
     sinr_axes.plot(time_s, sinr_db, **series(0, len(time_s) < 3))
@@ -114,7 +114,7 @@ def path_plot(ground: Ground, user: int, track: Columns) -> Plot:
         at_site.setdefault(tuple(ground.sites_m[cell]), []).append(ground.names[cell])
     for place, names in at_site.items():
         text = short(", ".join(names), 24)
-        axes.annotate(text, place, (6, 6), textcoords="offset points", size=8, zorder=6)
+        axes.annotate(text, place, (7, 7), textcoords="offset points", size=8, zorder=6)
     (line,) = axes.plot(*ground.unwrapped(path_m).T, zorder=4, **series(0))
     (end,) = axes.plot(*path_m[-1], "o", color=line.get_color(), zorder=5)
     keys = cell_keys(ground) | {"Served it": key("s", 4, series(1)["color"])}

@@ -6,7 +6,7 @@ const [INK, MUTED, NAVY, ORANGE, ALARM, PICKED] =
   ["#1c2430", "#6b7480", "#14375e", "#d9711a", "#c8102e", "#d6249f"];
 const FONT = { family: getComputedStyle(document.body).fontFamily, size: 12, color: INK };
 const AXIS = { gridcolor: "#e8ebef", linecolor: MUTED, showline: true, zeroline: false };
-const MARGIN = { l: 62, r: 12, t: 44, b: 46 };
+const MARGIN = { l: 68, r: 12, t: 44, b: 46 };
 const CONFIG = { responsive: true, displayModeBar: false, typesetMath: false, showTips: false };
 // On a phone, a drag has to scroll the page.
 const isTouched = matchMedia("(pointer: coarse)").matches;
@@ -38,7 +38,7 @@ function scriptMarks() {
   ));
   const above = { yref: "paper", y: 1, yanchor: "bottom", borderpad: 0, showarrow: false, font: { size: 11, color: MUTED } };
   const annotations = run.marks.filter((mark) => mark.label).map((mark) => (
-    { ...above, x: mark.time_s, text: mark.label, hovertext: mark.text }
+    { ...above, x: mark.time_s, xanchor: mark.time_s > 0.93 * run.end ? "right" : "center", text: mark.label, hovertext: mark.text }
   ));
   if (run.warmup) {
     shapes.push({ ...tall, type: "rect", x0: 0, x1: run.warmup, fillcolor: "#eceef2", opacity: 0.8, line: { width: 0 } });

@@ -1,6 +1,8 @@
-// The map. Lines are drawn as a few long paths, since a trace would make an element of each.
+// The map. A trace makes an element of each point, which is too slow to play. So links, users and
+// picos are drawn as a few long paths, one for each colour, over unseen traces that answer the pointer.
 
 const MOST_MASKS_DRAWN = 200; // cells in view
+const SHADES = 16;
 const MASK = "#66788f";
 
 class NetworkMap {
@@ -43,6 +45,8 @@ class NetworkMap {
   async draw(frame, picked) {
     const isFirst = !this.shown;
     this.shown = [frame, picked];
+    this.scale = this.markerScale();
+    const cells = this.cells(frame);
     const users = this.users(frame);
     const moves = this.handovers(frame);
     const own = this.pickedUser(frame, picked);
@@ -54,9 +58,11 @@ class NetworkMap {
       line(moves.to, INK, 1.5),
       ...this.masks(frame),
       line(own.link, PICKED, 1.5),
+      ...cells.shapes,
+      ...(byId("show-users").checked ? users.shapes : []),
     ].filter((shape) => shape.path);
-    const traces = [...this.cells(frame), ...(byId("show-users").checked ? users.traces : []), moves.trace, ...own.traces];
-    const buttons = [["zoomIn2d", "zoomOut2d", "zoom2d", "pan2d", "toImage"]];
+    const traces = [...cells.traces, ...(byId("show-users").checked ? users.traces : []), moves.trace, ...own.traces];
+    const buttons = [["zoomIn2d", "zoomOut2d", "zoom2d", "pan2d"]];
     const config = { ...CONFIG, displayModeBar: true, displaylogo: false, modeBarButtons: buttons, doubleClick: false };
     const common = { type: "scatter", mode: "markers", hoverinfo: "text" };
     await Plotly.react(this.element, traces.map((trace) => ({ ...common, ...trace })), this.layout, config);
@@ -111,7 +117,7 @@ class NetworkMap {
   }
 
   /** The factor on markers that suits the number of cells in view. */
-  scale() {
+  markerScale() {
     const room = this.element.clientWidth / Math.sqrt(this.inView().length || 1);
     return Math.max(0.3, Math.min(1.2, room / 50));
   }
@@ -128,33 +134,39 @@ class NetworkMap {
     });
     const by = byId("shade").value;
     const title = { load: "Cell's load (share)", users: "Cell's users (count)" }[by] ?? "Cell's power (share)";
-    const scale = this.scale();
-    return states.map((state, number) => {
-      const indices = [...this.drawn.keys()].filter((index) => at("state", index) === number);
+    const { scale } = this;
+    const most = by === "users" ? this.mostUsers : 1;
+    const colour = (index) => colours.state[states[at("state", index)]]
+      ?? shade(colours.load, (by in cellFrames ? at(by, index) : mask(index, Number(by))) / most);
+    const isSector = (cell) => cells.azimuth[cell] >= 0;
+    const [picos, others] = [true, false].map((wanted) => {
+      const indices = [...this.drawn.keys()].filter((index) => wanted === !(isSector(this.drawn[index]) || cells.macro[this.drawn[index]]));
       const each = (value) => indices.map((index) => value(this.drawn[index], index));
-      const isSector = (cell) => cells.azimuth[cell] >= 0;
-      return {
-        x: each((cell) => cells.x[cell]),
-        y: each((cell) => cells.y[cell]),
-        text: each((_, index) => this.atSameSite[index].map((other) => told[other]).join("<br>")),
-        marker: {
-          symbol: each((cell) => (isSector(cell) ? "arrow" : cells.macro[cell] ? "circle" : "square")),
-          angle: each((cell) => (isSector(cell) ? cells.azimuth[cell] - 180 : 0)),
-          size: each((cell) => scale * (isSector(cell) ? 21 : cells.macro[cell] ? 15 : 9)),
-          opacity: 1,
-          line: { color: MUTED, width: Math.min(scale, 0.8) },
-          ...(number ? { color: colours.state[state] } : {
-            color: each((_, index) => (by in cellFrames ? at(by, index) : mask(index, Number(by)))),
-            ...colourScale(colours.load, 0, by === "users" ? this.mostUsers : 1, title, 0),
-          }),
-        },
-      };
+      const text = each((_, index) => this.atSameSite[index].map((other) => told[other]).join("<br>"));
+      return { each, trace: { x: each((cell) => cells.x[cell]), y: each((cell) => cells.y[cell]), text } };
     });
+    const marker = {
+      symbol: others.each((cell) => (isSector(cell) ? "arrow" : "circle")),
+      angle: others.each((cell) => (isSector(cell) ? cells.azimuth[cell] - 180 : 0)),
+      size: others.each((cell) => scale * (isSector(cell) ? 21 : 15)),
+      color: others.each((_, index) => colour(index)),
+      opacity: 1,
+      line: { color: MUTED, width: Math.min(scale, 0.8) },
+    };
+    return {
+      traces: [{ ...others.trace, marker }, { ...picos.trace, mode: "none" }, colourBar(colours.load, 0, most, title, 0)],
+      shapes: [
+        ...dots(picos.trace, picos.each(() => MUTED), 9 * scale + Math.min(scale, 0.8), "between"),
+        ...dots(picos.trace, picos.each((_, index) => colour(index)), 9 * scale - Math.min(scale, 0.8), "between"),
+      ],
+    };
   }
 
   users(frame) {
     const { samples, users, colours, rateRange } = this.replay;
-    const [served, unserved] = [0, 1].map(() => ({ x: [], y: [], text: [], customdata: [], rates: [] }));
+    const [served, unserved] = [0, 1].map(() => ({ x: [], y: [], text: [], customdata: [] }));
+    const [low, high] = rateRange.map(Math.log10);
+    const shades = [];
     let links = "";
     for (let user = 0; user < users.id.length; user++) {
       const row = this.replay.row(user, frame);
@@ -165,25 +177,32 @@ class NetworkMap {
       group.y.push(y);
       group.customdata.push(user);
       group.text.push(plain(`${this.replay.userName(user)}: ${this.replay.describe(samples, row)}`));
-      group.rates.push(Math.log10(Math.max(samples.rate[row], rateRange[0])));
-      if (cell >= 0) links += segment([x, y], this.replay.cellPlace(cell, x, y));
+      if (cell < 0) continue;
+      const isIdle = this.replay.finiteTraffic && !samples.rate[row];
+      shades.push(isIdle ? colours.idle : shade(colours.rate, (Math.log10(samples.rate[row]) - low) / (high - low)));
+      links += segment([x, y], this.replay.cellPlace(cell, x, y));
     }
-    const scale = this.scale();
-    const [low, high] = rateRange.map(Math.log10);
-    served.marker = { size: 2 + 4 * scale, color: served.rates, ...colourScale(colours.rate, low, high, "User's rate (Mbit/s)", 0.52) };
+    const { scale } = this;
+    const bar = colourBar(colours.rate, low, high, "User's rate (Mbit/s)", 0.52);
     const ticks = [];
     for (let power = Math.floor(low); power <= high; power++) {
       for (const digit of high - low < 2 ? [1, 2, 5] : [1]) ticks.push(digit * 10 ** power);
     }
-    Object.assign(served.marker.colorbar, { tickvals: ticks.map(Math.log10), ticktext: ticks.map((tick) => figure(tick)) });
+    Object.assign(bar.marker.colorbar, { tickvals: ticks.map(Math.log10), ticktext: ticks.map((tick) => figure(tick)) });
     unserved.marker = { symbol: "x-thin", size: 3 + 4 * scale, line: { color: ALARM, width: 1.6 } };
-    return { traces: [served, unserved], links, count: served.x.length + unserved.x.length, unserved: unserved.x.length };
+    return {
+      traces: [{ ...served, mode: "none" }, unserved, bar],
+      shapes: dots(served, shades, 2 + 4 * scale, "above"),
+      links,
+      count: served.x.length + unserved.x.length,
+      unserved: unserved.x.length,
+    };
   }
 
   /** Those decided in a frame: a ring round the user, with lines to its old cell and its new. */
   handovers(frame) {
     const { linkEvents: { time, user, source, target, outcome, outcomes }, samples, times } = this.replay;
-    const trace = { x: [], y: [], hoverinfo: "skip", marker: { symbol: "circle-open", size: 6 + 7 * this.scale(), color: [], line: { width: 1.5 } } };
+    const trace = { x: [], y: [], hoverinfo: "skip", marker: { symbol: "circle-open", size: 6 + 7 * this.scale, color: [], line: { width: 1.5 } } };
     const found = { trace, from: "", to: "" };
     const isNow = (row) => target[row] >= 0 && time[row] > times[frame] - 1e-9 && time[row] < times[frame + 1] - 1e-9;
     for (const event of this.replay.linkEventRows(isNow)) {
@@ -206,7 +225,7 @@ class NetworkMap {
     const inView = subbands && byId("show-masks").checked ? this.inView() : [];
     if (inView.length > MOST_MASKS_DRAWN) return [];
     const [west, east] = this.layout.xaxis.range;
-    const pixel = this.scale() * (east - west) / (this.element.clientWidth - 60);
+    const pixel = this.scale * (east - west) / (this.element.clientWidth - 60);
     const [width, height] = [21 * pixel, 7 * pixel];
     const box = (x, y, wide, high) => `M${x},${y}L${x + wide},${y}L${x + wide},${y + high}L${x},${y + high}Z`;
     let [outlines, bars] = ["", ""];
@@ -258,6 +277,7 @@ class NetworkMap {
         ["■", colour, `Cell ${state}`, cellFrames.state.includes(states.indexOf(state))]
       )),
       ["•", colours.rate[1], "User", true],
+      ["•", colours.idle, "User who received nothing", this.replay.finiteTraffic],
       ["✕", ALARM, "User with no cell", true],
       ["◯", INK, "Handover, from the dashed line (red if it fails)", true],
       ["◯", PICKED, "Picked user and its path", true],
@@ -279,14 +299,27 @@ function dotted(from, to) {
   return Array.from({ length: 8 }, (_, dash) => segment(along(dash / 7.5), along((dash + 0.5) / 7.5))).join("");
 }
 
-function colourScale(colours, cmin, cmax, text, x) {
-  return {
-    colorscale: colours.map((colour, index) => [index / (colours.length - 1), colour]),
-    cmin,
-    cmax,
-    colorbar: {
-      orientation: "h", x, xanchor: "left", y: 0, yref: "container", yanchor: "bottom", len: 0.48, thickness: 9,
-      ypad: 2, outlinewidth: 0.5, tickangle: 0, nticks: 5, title: { text, side: "top" },
-    },
+/** Lines of no length, whose ends page.css makes square between the layers and round above them. */
+function dots({ x, y }, colours, width, layer) {
+  const paths = new Map();
+  colours.forEach((colour, k) => paths.set(colour, (paths.get(colour) ?? "") + segment([x[k], y[k]], [x[k], y[k]])));
+  return Array.from(paths, ([color, path]) => ({ type: "path", path, layer, line: { color, width } }));
+}
+
+/** The colour at a share of the way along a scale, in a few steps. */
+function shade(colours, share) {
+  const at = Math.round(Math.max(0, Math.min(1, share)) * SHADES) / SHADES * (colours.length - 1);
+  const [from, to] = [Math.floor(at), Math.ceil(at)].map((index) => parseInt(colours[index].slice(1), 16));
+  const mixed = (shift) => Math.round((from >> shift & 255) * (1 - at % 1) + (to >> shift & 255) * (at % 1));
+  return `rgb(${[16, 8, 0].map(mixed)})`;
+}
+
+/** A trace with nothing but a scale's bar. */
+function colourBar(colours, cmin, cmax, text, x) {
+  const colorbar = {
+    orientation: "h", x, xanchor: "left", y: 0, yref: "container", yanchor: "bottom", len: 0.48, thickness: 9,
+    ypad: 2, outlinewidth: 0.5, tickangle: 0, nticks: 5, title: { text, side: "top" },
   };
+  const colorscale = colours.map((colour, index) => [index / (colours.length - 1), colour]);
+  return { x: [null], y: [null], hoverinfo: "skip", marker: { color: [cmin], colorscale, cmin, cmax, colorbar } };
 }

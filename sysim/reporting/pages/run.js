@@ -39,7 +39,8 @@ async function startReplay() {
     const labelled = Object.keys(replay.users.labels).find((id) => replay.users.labels[id] === text);
     const user = replay.userOf.get(/^\d+$/.test(text) ? Number(text) : -1) ?? replay.userOf.get(Number(labelled));
     if (user !== undefined) return pick(user);
-    byId("about").textContent = `There is no user ${text} in this page.`;
+    byId("about").textContent = `There is no user ${text} in this page.`
+      + (byId("thinned") ? ` If it was left out, add it: ${run.command} --user ${text}` : "");
   }
 
   /** Play by the clock, and skip the frames that there is no time to draw. */
