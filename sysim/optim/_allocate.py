@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sysim.core import Floats, InputError, Ints, totals
-from sysim.optim._cell_allocation import allocate_each_cell
+from sysim.optim._cell_allocation import allocate_each_cell, backhaul_limits
 from sysim.optim._cell_lists import order_by_cell
 from sysim.optim._problem import Problem, checked, of_group
 from sysim.optim._solution import Prices, Solution
@@ -61,7 +61,7 @@ def allocate_cells(
             band_per_bps,
             alpha,
             max_load,
-            problem.backhaul_bps,
+            backhaul_limits(problem),
             load_price,
             rate_price,
             rate_bps,

@@ -18,6 +18,13 @@ flows there are. The local search calls this several times for every move that i
 import math
 
 from sysim.core import Floats, Ints, kernel, subroutine
+from sysim.optim._problem import Problem
+
+
+def backhaul_limits(problem: Problem) -> Floats | None:
+    """The cells' own limits, or None if no backhaul is limited, so that no search is compiled."""
+    is_limited = len(problem.group_backhaul_bps) or problem.backhaul_bps.min() < math.inf
+    return problem.backhaul_bps if is_limited else None
 
 
 @subroutine
@@ -80,9 +87,10 @@ def allocate_cell(
     alpha: float,
     floors: tuple[float, float],
     max_load: float,
-    backhaul_bps: float,
+    backhaul_bps: Floats | None,
+    cell: int,
 ) -> tuple[float, float, float]:
-    """Solve one cell's problem, trying each limit alone before both together.
+    """Solve one cell's problem.
 
     Args:
         weight: The flows' weights. Only the first `count` entries are read.
@@ -91,20 +99,40 @@ def allocate_cell(
         alpha: The utility's fairness.
         floors: The least load price and the least rate price.
         max_load: The share of the band that the cell may use.
-        backhaul_bps: The cell's own limit, or infinity.
+        backhaul_bps: From `backhaul_limits`.
+        cell: The cell's place in that.
 
     Returns:
         The load price, the rate price and the load used.
     """
     if count == 0:
         return floors[0], floors[1], 0.0
-    if alpha == 1 and floors[1] == 0 and backhaul_bps == math.inf:
-        # The usual case needs no search: each flow spends its weight, and all of it on the band.
-        spending = 0.0
-        for flow in range(count):
-            spending += weight[flow]
-        load_price = max(floors[0], spending / max_load)
-        return load_price, 0.0, max_load if load_price > floors[0] else spending / load_price
+    if backhaul_bps is not None:  # noqa: SIM102  Numba drops a branch only for a test on its own.
+        if floors[1] > 0 or backhaul_bps[cell] < math.inf:
+            limits = max_load, backhaul_bps[cell]
+            return _search_prices(weight, band_per_bps, count, alpha, floors, limits)
+    # Where only the band has a price p, the flows ask for the load `demand / p^(1 / alpha)`.
+    demand = 0.0
+    for flow in range(count):
+        band = band_per_bps[flow]
+        demand += weight[flow] if alpha == 1 else band * (weight[flow] / band) ** (1 / alpha)
+    filling_price = demand / max_load if alpha == 1 else (demand / max_load) ** alpha
+    if filling_price >= floors[0]:
+        return filling_price, 0.0, max_load
+    return floors[0], 0.0, demand * demand_bps(1.0, floors[0], alpha)
+
+
+@subroutine
+def _search_prices(
+    weight: Floats,
+    band_per_bps: Floats,
+    count: int,
+    alpha: float,
+    floors: tuple[float, float],
+    limits: tuple[float, float],
+) -> tuple[float, float, float]:
+    """`allocate_cell` within limits on load and backhaul: each alone, and then both together."""
+    max_load, backhaul_bps = limits
     for attempt in range(2):
         on_load = attempt == 0
         limit = max_load if on_load else backhaul_bps
@@ -136,7 +164,7 @@ def allocate_each_cell(
     band_per_bps: Floats,
     alpha: float,
     max_load: Floats,
-    backhaul_bps: Floats,
+    backhaul_bps: Floats | None,
     load_price: Floats,
     rate_price: Floats,
     rate_bps: Floats,
@@ -160,7 +188,8 @@ def allocate_each_cell(
             alpha,
             floors,
             max_load[cell],
-            backhaul_bps[cell],
+            backhaul_bps,
+            cell,
         )
         for flow in range(first, end):
             cost = load_price[cell] * band_per_bps[flow] + rate_price[cell]

@@ -20,11 +20,9 @@ renewed only when its own users change. `SLACK` allows for that. Where backhaul 
 such closed form, and every move is valued in full.
 """
 
-from typing import Any
-
 import numpy as np
 
-from sysim.core import Floats, inner, subroutine
+from sysim.core import Bools, Floats, Ints, inner, subroutine
 from sysim.optim._rate_table import look_up
 from sysim.optim._search_state import SearchState, change_load
 
@@ -35,41 +33,51 @@ SPARE_USERS = 3
 
 
 @inner
-def mark_promising(s: SearchState, user: int, old: int, bonus: Floats, promising: Any) -> bool:
+def mark_promising(
+    s: SearchState,
+    user: int,
+    old: int,
+    candidate: Ints,
+    candidate_snr: Floats,
+    bonus: Floats,
+    promising: Bools,
+) -> bool:
     """Mark in `promising`, shape (M,), the candidates that could beat the user's present one.
 
     Args:
         s: The state, with the user in its cell.
         user: The user.
         old: Its present candidate number.
-        bonus: Shape (M, users), as for `sweep`.
+        candidate: As for `sweep`.
+        candidate_snr: As for `sweep`.
+        bonus: As for `sweep`.
         promising: Filled. The present candidate is marked too.
 
     Returns:
         Whether any other candidate is marked.
     """
     for slot in range(len(bonus)):
-        if bonus[slot, user] > -np.inf and not s.outlook[s.candidate[slot, user]]["is_known"]:
-            _renew_outlook(s, s.candidate[slot, user], s.band_spending[user])
+        if bonus[slot, user] > -np.inf and not s.cells[candidate[slot, user]].has_outlook:
+            _renew_outlook(s, candidate[slot, user], s.users[user].band_spending)
 
     # The most that the network gains if the user leaves.
-    home = np.uint64(s.serving[user])
-    outlook, price = s.outlook[home], s.outlook[home]["lowering_price"]
-    demand, own_value = _demand(s, user, home, s.log_efficiency[user])
-    rest = outlook["demand"] - demand
+    home = s.users[user].serving
+    outlook, price = s.cells[home], s.cells[home].lowering_price
+    demand, own_value = _demand(s, user, home, s.users[user].log_efficiency)
+    rest = outlook.demand - demand
     rest = rest if rest > 1e-9 * demand else 0.0
-    load = min(_wanted_load(s, rest, price), s.load[home])
-    lowered = s.load[home] - load
-    leaving = _value(s, rest, load) - outlook["value"] - own_value + price * lowered
-    to_beat = bonus[old, user] - leaving - SLACK * s.band_spending[user]
+    load = min(_wanted_load(s, rest, price), s.cells[home].load)
+    lowered = s.cells[home].load - load
+    leaving = _value(s, rest, load) - outlook.value - own_value + price * lowered
+    to_beat = bonus[old, user] - leaving - SLACK * s.users[user].band_spending
 
     found = False
     for slot in range(len(bonus)):
-        cell, signal = np.uint64(s.candidate[slot, user]), s.candidate_snr[slot, user]
+        cell, signal = candidate[slot, user], candidate_snr[slot, user]
         promising[slot] = bonus[slot, user] > -np.inf
         if slot == old or not promising[slot]:
             continue
-        if not (s.backhaul_binds[home] or s.backhaul_binds[cell]):
+        if not (s.cells[home].backhaul_binds or s.cells[cell].backhaul_binds):
             gain = _joining(s, user, home, lowered, cell, signal)
             promising[slot] = gain + bonus[slot, user] > to_beat
         found |= promising[slot]
@@ -78,58 +86,61 @@ def mark_promising(s: SearchState, user: int, old: int, bonus: Floats, promising
 
 @inner
 def _joining(
-    s: SearchState, user: int, home: Any, lowered: float, cell: Any, signal: float
+    s: SearchState, user: int, home: int, lowered: float, cell: int, signal: float
 ) -> float:
     """The most that is gained if the user joins `cell`, once `home` is `lowered` in load."""
-    outlook, load = s.outlook[cell], s.load[cell]
-    received, price = s.received[user, s.carrier[cell]], outlook["raising_price"]
-    if s.carrier[cell] == s.carrier[home]:
+    outlook, load = s.cells[cell], s.cells[cell].load
+    received, price = s.received[user, s.cells[cell].carrier], outlook.raising_price
+    if s.cells[cell].carrier == s.cells[home].carrier:
         if price > 0:  # The user is one of the cell's victims now, but will not be then.
-            rise = outlook["top_load"] - load
-            noise = max(received - s.signal[user] * s.load[home], 1.0) + rise * signal
-            fall = s.log_efficiency[user] - look_up(s.rate_table, s.signal[user] / noise)[0]
+            rise = outlook.top_load - load
+            noise = max(received - s.users[user].signal * s.cells[home].load, 1.0) + rise * signal
+            fall = (
+                s.users[user].log_efficiency
+                - look_up(s.rate_table, s.users[user].signal / noise)[0]
+            )
             if s.alpha != 1:
                 fall = np.expm1((s.alpha - 1) * fall) / (s.alpha - 1)
-            price = max(price - s.band_spending[user] * fall / rise, 0.0)
-        received -= lowered * s.signal[user]
+            price = max(price - s.users[user].band_spending * fall / rise, 0.0)
+        received -= lowered * s.users[user].signal
     log_efficiency, _ = look_up(s.rate_table, signal / max(received - signal * load, 1.0))
     demand, own_value = _demand(s, user, cell, log_efficiency)
-    demand += outlook["demand"]
+    demand += outlook.demand
     wanted = max(_wanted_load(s, demand, price), load)
-    return _value(s, demand, wanted) - outlook["value"] + own_value - price * (wanted - load)
+    return _value(s, demand, wanted) - outlook.value + own_value - price * (wanted - load)
 
 
 @subroutine
 def _renew_outlook(s: SearchState, cell: int, user_spending: float) -> None:
-    """Fill a cell's `OUTLOOK`. `user_spending` is what a newcomer might spend on its band."""
-    outlook, load = s.outlook[cell], s.load[cell]
-    demand, spending, user = 0.0, SPARE_USERS * user_spending, s.first_user[cell]
+    """Fill a cell's outlook. `user_spending` is what a newcomer might spend on its band."""
+    outlook, load = s.cells[cell], s.cells[cell].load
+    demand, spending, user = 0.0, SPARE_USERS * user_spending, s.cells[cell].first_user
     while user >= 0:
-        demand += _demand(s, user, cell, s.log_efficiency[user])[0]
-        spending += s.band_spending[user]
-        user = s.next_user[user]
-    outlook["is_known"], outlook["demand"], outlook["value"] = True, demand, _value(s, demand, load)
-    outlook["lowering_price"], outlook["raising_price"], outlook["top_load"] = 0.0, 0.0, 1.0
+        demand += _demand(s, user, cell, s.users[user].log_efficiency)[0]
+        spending += s.users[user].band_spending
+        user = s.users[user].next_user
+    outlook.has_outlook, outlook.demand, outlook.value = True, demand, _value(s, demand, load)
+    outlook.lowering_price, outlook.raising_price, outlook.top_load = 0.0, 0.0, 1.0
     if not s.power_reduction:
         return
     apply = cell < 0  # False. A literal would have Numba compile a second version.
     if load > 0:
-        outlook["lowering_price"] = max(-change_load(s, cell, -load, apply)[0] / load, 0.0)
+        outlook.lowering_price = max(-change_load(s, cell, -load, apply)[0] / load, 0.0)
     top = 1.0
     while top > load + 1e-6:
         # The chord of a strong cell, which a user would wake only a little, must be a short one.
         loss, price = change_load(s, cell, top - load, apply)
-        outlook["raising_price"], outlook["top_load"] = max(loss / (top - load), 0.0), top
+        outlook.raising_price, outlook.top_load = max(loss / (top - load), 0.0), top
         top = spending / price if 2 * spending < price * top else 0.0
 
 
 @inner
-def _demand(s: SearchState, user: int, cell: Any, log_efficiency: float) -> tuple[float, float]:
+def _demand(s: SearchState, user: int, cell: int, log_efficiency: float) -> tuple[float, float]:
     """A user's demand d on a link, and the term that it adds to `_value` under log utility."""
-    weight = s.weight[user]
+    weight = s.users[user].weight
     if s.alpha == 1:
-        return weight, weight * (log_efficiency + np.log(weight * s.bandwidth_hz[cell]))
-    rate_bps = np.exp(log_efficiency) * s.bandwidth_hz[cell]
+        return weight, weight * (log_efficiency + np.log(weight * s.cells[cell].bandwidth_hz))
+    rate_bps = np.exp(log_efficiency) * s.cells[cell].bandwidth_hz
     return (weight * rate_bps) ** (1 / s.alpha) / rate_bps, 0.0
 
 

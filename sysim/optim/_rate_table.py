@@ -20,6 +20,7 @@ from sysim.core import Floats, InputError, float_bits, inner, to_db
 FRACTION_BITS = 17  # leaves 64 knots per octave
 FIRST_KNOT = (127 - 30) * 64  # a SINR of 2^-30
 KNOTS = 64 * 64
+_LAST_BITS = ((KNOTS - 1) << FRACTION_BITS) - 1
 _KNOT_BITS = (FIRST_KNOT + np.arange(KNOTS, dtype=np.int32)) << FRACTION_BITS
 KNOT_SINR = _KNOT_BITS.view(np.float32).astype(float)
 
@@ -82,7 +83,7 @@ def _table_of(efficiencies: bytes, min_sinr: float) -> Floats:
 def locate(sinr: float) -> tuple[np.uint32, float]:
     """The knot at or below a linear SINR, and the share of the way from it to the next."""
     bits = float_bits(np.float32(sinr)) - (FIRST_KNOT << FRACTION_BITS)
-    bits = min(max(bits, 0), ((KNOTS - 1) << FRACTION_BITS) - 1)
+    bits = 0 if bits < 0 else _LAST_BITS if bits > _LAST_BITS else bits
     return np.uint32(bits >> FRACTION_BITS), (bits & (2**FRACTION_BITS - 1)) * 2.0**-FRACTION_BITS
 
 

@@ -15,7 +15,7 @@ call, so the search is deterministic.
 """
 
 from collections.abc import Iterable
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import product, takewhile
 
 import numpy as np
@@ -73,11 +73,13 @@ def local_search(
         """
         search = search_state(links, plan, power_reduction, effort.linear_below_share)
         choice, promising = plan.split.argmax(axis=0), np.empty(len(charge), dtype=bool)
-        moves = (sweep(search, users, extra - charge, choice, promising) for extra in extras)
+        offer = partial(sweep, search, users, links.cell, links.signal)
+        moves = (offer(extra - charge, choice, promising) for extra in extras)
         if not sum(takewhile(bool, moves) if greedy else moves):
             return plan
         split = single_cell_split(links, choice)
-        return fit_loads(links, split, search.load, search.price, 3 * power_reduction)
+        load, price = search.cells["load"].copy(), search.cells["price"].copy()
+        return fit_loads(links, split, load, price, 3 * power_reduction)
 
     def descended(plan: Plan) -> Plan:
         """The best plan met in greedy sweeps from this one."""

@@ -10,72 +10,72 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sysim.core import Array, Bools, Floats, Ints, kernel, subroutine
+from sysim.core import Array, Floats, Ints, kernel, subroutine
 from sysim.optim._candidate_links import CandidateLinks
+from sysim.optim._cell_allocation import backhaul_limits
 from sysim.optim._loads import Plan
 from sysim.optim._problem import of_group
 from sysim.optim._rate_table import look_up
 
-OUTLOOK = np.dtype(
+USER = np.dtype(
     [
-        ("is_known", bool),
-        ("demand", float),  # the load that the cell's users would ask for at a price of 1
+        ("weight", float),
+        ("serving", np.int64),  # its cell, or -1
+        ("signal", float),  # that cell's power over noise
+        ("log_efficiency", float),  # the logarithm of that link's bit/s/Hz
+        ("band_spending", float),  # the utility gained per neper of that, as in `Plan`
+        ("next_user", np.int64),  # the next of the same cell, or -1
+    ],
+    align=True,
+)
+CELL = np.dtype(
+    [
+        ("carrier", np.int64),
+        ("bandwidth_hz", float),
+        ("group_price", float),  # of its shared backhaul, held fixed
+        (
+            "linear_price",
+            float,
+        ),  # the interference price from users who are not victims, held fixed
+        ("load", float),
+        ("price", float),  # the whole interference price at `load`
+        ("first_user", np.int64),  # the head of the list of its users, or -1
+        ("backhaul_binds", bool),  # whether its own or its shared backhaul has a price
+        # The rest is its outlook, which `_move_bounds.py` fills as it needs it.
+        ("has_outlook", bool),
+        ("demand", float),  # the load that its users would ask for at a price of 1
         ("value", float),  # their utility, but for terms that do not depend on demand or load
         ("lowering_price", float),  # the mean interference price, from no load to the present one
         ("raising_price", float),  # and from the present load to `top_load`
-        ("top_load", float),  # the most that the cell would take with one more user
+        ("top_load", float),  # the most that it would take with one more user
     ],
     align=True,
 )
 
 
 class SearchState(NamedTuple):
-    """An association under local search.
+    """An association under local search. `sweep` changes the arrays from `users` on, in place.
 
-    Fields that share a name with `Problem`'s are the same. `sweep` changes the arrays from
-    `serving` on, in place.
+    Users and cells are records, because every further array here makes each compiled call slower,
+    and slower to compile.
     """
 
     alpha: float
     power_reduction: bool
     rate_table: Floats
-    weight: Floats
-    candidate: Ints
-    """Shape (M, users). The candidate cells, whose powers over noise are in `candidate_snr`."""
-    candidate_snr: Floats
-    carrier: Ints
-    bandwidth_hz: Floats
-    backhaul_bps: Floats
-    group_price: Floats
-    """Shape (cells,). The price of each cell's shared backhaul, held fixed during a sweep."""
+    backhaul_bps: Floats | None
+    """From `backhaul_limits`."""
     victim_start: Ints
     """Cell k's victims are `victim[victim_start[k]:victim_start[k + 1]]`."""
     victim: Ints
     victim_snr: Floats
     """The cell's power over noise at each victim, at full load."""
-    linear_price: Floats
-    """Shape (cells,). The interference price from users who are not victims, held fixed."""
-    serving: Ints
-    """Shape (users,). Each user's cell, or -1."""
-    signal: Floats
-    """Shape (users,). That cell's power over noise."""
+    users: Array
+    """Shape (users,). `USER` records."""
+    cells: Array
+    """Shape (cells,). `CELL` records."""
     received: Floats
     """Shape (users, carriers), as `Problem.received`. Kept up to date for victims only."""
-    log_efficiency: Floats
-    """Shape (users,). The logarithm of the serving link's bit/s/Hz."""
-    band_spending: Floats
-    """Shape (users,). The utility gained per neper of spectral efficiency, as in `Plan`."""
-    load: Floats
-    """Shape (cells,)."""
-    price: Floats
-    """Shape (cells,). The interference price at `load`."""
-    backhaul_binds: Bools
-    """Shape (cells,). Whether the cell's own or its shared backhaul has a price."""
-    outlook: Array
-    """Shape (cells,). `OUTLOOK` records, which `_move_bounds.py` fills as it needs them."""
-    first_user: Ints
-    """A cell's users are a linked list: `first_user[cell]`, then `next_user[user]`, until -1."""
-    next_user: Ints
     flow_weight: Floats
     """With `flow_band_per_bps`, scratch space for the flows of the cell that is being valued."""
     flow_band_per_bps: Floats
@@ -119,37 +119,30 @@ def search_state(
             linear_price,
         )
 
-    first, following = np.full(problem.cells, -1), np.full(problem.users, -1)
-    same_cell = flows.cell[1:] == flows.cell[:-1]
-    leads = np.append(True, ~same_cell)[: len(flows.cell)]
-    first[flows.cell[leads]] = flows.user[leads]
-    following[flows.user[:-1]] = np.where(same_cell, flows.user[1:], -1)
+    leads = np.diff(flows.cell, prepend=-1) > 0
+    users, cells = np.zeros(problem.users, USER), np.zeros(problem.cells, CELL)
+    users["weight"], users["serving"] = problem.weight, serving
+    users["signal"][flows.user] = flows.signal
+    users["log_efficiency"][flows.user] = log_efficiency
+    users["band_spending"][flows.user] = plan.band_spending
+    users["next_user"] = cells["first_user"] = -1
+    users["next_user"][flows.user[:-1]] = np.where(leads[1:], -1, flows.user[1:])
+    cells["first_user"][flows.cell[leads]] = flows.user[leads]
+    cells["carrier"], cells["bandwidth_hz"] = problem.carrier, problem.bandwidth_hz
+    cells["group_price"] = of_group(problem, plan.allocation.group_price)
+    cells["backhaul_binds"] = plan.allocation.rate_price > 0
+    cells["load"], cells["price"], cells["linear_price"] = plan.load, price, linear_price.clip(0)
     return SearchState(
         alpha=problem.alpha,
         power_reduction=bool(power_reduction),
         rate_table=links.rate_table,
-        weight=problem.weight,
-        candidate=links.cell,
-        candidate_snr=links.signal,
-        carrier=problem.carrier,
-        bandwidth_hz=problem.bandwidth_hz,
-        backhaul_bps=problem.backhaul_bps,
-        group_price=of_group(problem, plan.allocation.group_price),
+        backhaul_bps=backhaul_limits(problem),
         victim_start=start,
         victim=victim,
         victim_snr=victim_snr,
-        linear_price=np.maximum(linear_price, 0),
-        serving=serving,
-        signal=by_user(flows.signal, 0),
+        users=users,
+        cells=cells,
         received=received,
-        log_efficiency=by_user(log_efficiency, 0),
-        band_spending=by_user(plan.band_spending, 0),
-        load=plan.load.copy(),
-        price=price,
-        backhaul_binds=plan.allocation.rate_price > 0,
-        outlook=np.zeros(problem.cells, OUTLOOK),
-        first_user=first,
-        next_user=following,
         flow_weight=np.empty(problem.users + 1),
         flow_band_per_bps=np.empty(problem.users + 1),
     )
@@ -161,29 +154,35 @@ def change_load(s: SearchState, cell: int, change: float, apply: bool) -> tuple[
 
     The state is changed only if `apply` is true.
     """
-    carrier, price = s.carrier[cell], s.linear_price[cell]
+    carrier, price = s.cells[cell].carrier, s.cells[cell].linear_price
     loss = price * change
     for entry in range(s.victim_start[cell], s.victim_start[cell + 1]):
         user, snr = np.uint32(s.victim[entry]), s.victim_snr[entry]
-        received, home = s.received[user, carrier] + change * snr, s.serving[user]
+        received, home = s.received[user, carrier] + change * snr, s.users[user].serving
         if apply:
             s.received[user, carrier] = received
-        if home < 0 or home == cell or s.carrier[home] != carrier:
+        if home < 0 or home == cell or s.cells[home].carrier != carrier:
             continue
-        per_noise = 1 / max(received - s.signal[user] * s.load[home], 1.0)
-        log_efficiency, slope = look_up(s.rate_table, s.signal[user] * per_noise)
-        band_spending, fall = s.band_spending[user], s.log_efficiency[user] - log_efficiency
+        per_noise = 1 / max(received - s.users[user].signal * s.cells[home].load, 1.0)
+        log_efficiency, slope = look_up(s.rate_table, s.users[user].signal * per_noise)
+        band_spending, fall = (
+            s.users[user].band_spending,
+            s.users[user].log_efficiency - log_efficiency,
+        )
         if s.alpha == 1:
             loss += band_spending * fall
         else:
             band_spending *= np.exp((s.alpha - 1) * fall)
-            loss += (band_spending - s.band_spending[user]) / (s.alpha - 1)
+            loss += (band_spending - s.users[user].band_spending) / (s.alpha - 1)
         price += band_spending * slope * snr * per_noise
         if apply:
-            s.log_efficiency[user], s.band_spending[user] = log_efficiency, band_spending
+            s.users[user].log_efficiency, s.users[user].band_spending = (
+                log_efficiency,
+                band_spending,
+            )
     if apply:
-        s.load[cell] += change
-        s.price[cell] = price
+        s.cells[cell].load += change
+        s.cells[cell].price = price
     return loss, price
 
 

@@ -23,11 +23,13 @@ from sysim.optim._search_state import SearchState, change_load
 @subroutine
 def _list_flows(s: SearchState, cell: int) -> int:
     """Fill `flow_weight` and `flow_band_per_bps` with a cell's users, and count them."""
-    count, user = 0, s.first_user[cell]
+    count, user = 0, s.cells[cell].first_user
     while user >= 0:
-        s.flow_weight[count] = s.weight[user]
-        s.flow_band_per_bps[count] = np.exp(-s.log_efficiency[user]) / s.bandwidth_hz[cell]
-        count, user = count + 1, s.next_user[user]
+        s.flow_weight[count] = s.users[user].weight
+        s.flow_band_per_bps[count] = (
+            np.exp(-s.users[user].log_efficiency) / s.cells[cell].bandwidth_hz
+        )
+        count, user = count + 1, s.users[user].next_user
     return count
 
 
@@ -41,9 +43,9 @@ def _cell_utility(
         Their utility less what they pay for shared backhaul, the load that the cell radiates, the
         load price and the rate price.
     """
-    floors = price, s.group_price[cell]
+    floors = price, s.cells[cell].group_price
     load_price, rate_price, load = allocate_cell(
-        s.flow_weight, s.flow_band_per_bps, count, s.alpha, floors, 1.0, s.backhaul_bps[cell]
+        s.flow_weight, s.flow_band_per_bps, count, s.alpha, floors, 1.0, s.backhaul_bps, cell
     )
     utility = 0.0
     for flow in range(count):
@@ -71,10 +73,10 @@ def _net_utility(
     best, best_price, last = -np.inf, price, -1.0
     for _ in range(3):
         utility, load, _, _ = _cell_utility(s, cell, count, price)
-        change = load - s.load[cell]
+        change = load - s.cells[cell].load
         if abs(load - last) < 0.03 or (utility < to_beat and change >= 0 and price == 0):
             break
-        loss, next_price = s.price[cell] * change, s.price[cell]
+        loss, next_price = s.cells[cell].price * change, s.cells[cell].price
         if abs(change) > 0.03 * load:
             # `count < 0` is False. A literal would have Numba compile a second version.
             loss, next_price = change_load(s, cell, change, count < 0)
@@ -91,23 +93,35 @@ def _reallocate(s: SearchState, cell: int, price: float) -> None:
     """Give a cell the load, and its users the spending, that follow from an interference price."""
     count = _list_flows(s, cell)
     _, load, load_price, rate_price = _cell_utility(s, cell, count, price)
-    if load != s.load[cell]:
-        change_load(s, cell, load - s.load[cell], count >= 0)  # True, but not a literal
-    s.backhaul_binds[cell], s.outlook[cell]["is_known"] = rate_price > 0, False
-    user = s.first_user[cell]
+    if load != s.cells[cell].load:
+        change_load(s, cell, load - s.cells[cell].load, count >= 0)  # True, but not a literal
+    s.cells[cell].backhaul_binds, s.cells[cell].has_outlook = rate_price > 0, False
+    user = s.cells[cell].first_user
     for flow in range(count):
         paid = load_price * s.flow_band_per_bps[flow]
-        s.band_spending[user] = paid * demand_bps(s.flow_weight[flow], paid + rate_price, s.alpha)
-        user = s.next_user[user]
+        s.users[user].band_spending = paid * demand_bps(
+            s.flow_weight[flow], paid + rate_price, s.alpha
+        )
+        user = s.users[user].next_user
 
 
 @kernel(allocates=False)
-def sweep(s: SearchState, users: Ints, bonus: Floats, choice: Ints, promising: Bools) -> int:
+def sweep(
+    s: SearchState,
+    users: Ints,
+    candidate: Ints,
+    candidate_snr: Floats,
+    bonus: Floats,
+    choice: Ints,
+    promising: Bools,
+) -> int:
     """Take each of `users` who might gain out of its cell, and put it back where it adds most.
 
     Args:
         s: The state, which is updated in place.
         users: The users to try, in order.
+        candidate: Shape (M, all users). The candidate cells.
+        candidate_snr: Their powers over noise.
         bonus: Shape (M, all users). Added to each candidate's gain; minus infinity bars it.
         choice: Shape (all users,). Each user's candidate number, updated in place.
         promising: Shape (M,). Scratch space.
@@ -118,47 +132,47 @@ def sweep(s: SearchState, users: Ints, bonus: Floats, choice: Ints, promising: B
     moves = 0
     for user in users:
         old = choice[user]
-        if not mark_promising(s, user, old, bonus, promising):
+        if not mark_promising(s, user, old, candidate, candidate_snr, bonus, promising):
             continue
 
         # Take the user out of its cell.
-        home = s.serving[user]
-        if s.first_user[home] == user:
-            s.first_user[home] = s.next_user[user]
+        home = s.users[user].serving
+        if s.cells[home].first_user == user:
+            s.cells[home].first_user = s.users[user].next_user
         else:
-            before = s.first_user[home]
-            while s.next_user[before] != user:
-                before = s.next_user[before]
-            s.next_user[before] = s.next_user[user]
-        s.serving[user], home_price = -1, s.price[home]
+            before = s.cells[home].first_user
+            while s.users[before].next_user != user:
+                before = s.users[before].next_user
+            s.users[before].next_user = s.users[user].next_user
+        s.users[user].serving, home_price = -1, s.cells[home].price
         _reallocate(s, home, home_price)
 
         # Value each candidate with and without the user. Its own comes first, and so wins a tie.
-        best, best_price, best_log_efficiency = -np.inf, home_price, s.log_efficiency[user]
+        best, best_price, best_log_efficiency = -np.inf, home_price, s.users[user].log_efficiency
         for turn in range(len(bonus)):
             slot = (old + turn) % len(bonus)
             if not promising[slot]:
                 continue
-            cell, signal = s.candidate[slot, user], s.candidate_snr[slot, user]
-            noise = max(s.received[user, s.carrier[cell]] - signal * s.load[cell], 1.0)
+            cell, signal = candidate[slot, user], candidate_snr[slot, user]
+            noise = max(s.received[user, s.cells[cell].carrier] - signal * s.cells[cell].load, 1.0)
             log_efficiency, _ = look_up(s.rate_table, signal / noise)
             count = _list_flows(s, cell)
-            without, load, _, _ = _cell_utility(s, cell, count, s.price[cell])
-            without -= s.price[cell] * (load - s.load[cell]) + bonus[slot, user]
-            s.flow_weight[count] = s.weight[user]
-            s.flow_band_per_bps[count] = np.exp(-log_efficiency) / s.bandwidth_hz[cell]
+            without, load, _, _ = _cell_utility(s, cell, count, s.cells[cell].price)
+            without -= s.cells[cell].price * (load - s.cells[cell].load) + bonus[slot, user]
+            s.flow_weight[count] = s.users[user].weight
+            s.flow_band_per_bps[count] = np.exp(-log_efficiency) / s.cells[cell].bandwidth_hz
             # A silent cell's price overstates the cost of waking, so start from full load.
-            price = home_price if turn == 0 else s.price[cell] if count else 0.0
+            price = home_price if turn == 0 else s.cells[cell].price if count else 0.0
             joined, price = _net_utility(s, cell, count + 1, price, best + without)
             if joined - without > best:
                 best, best_price, best_log_efficiency = joined - without, price, log_efficiency
                 choice[user] = slot
 
         # Put it in the best.
-        cell = s.candidate[choice[user], user]
-        s.serving[user], s.signal[user] = cell, s.candidate_snr[choice[user], user]
-        s.log_efficiency[user] = best_log_efficiency
-        s.next_user[user], s.first_user[cell] = s.first_user[cell], user
+        cell = candidate[choice[user], user]
+        s.users[user].serving, s.users[user].signal = cell, candidate_snr[choice[user], user]
+        s.users[user].log_efficiency = best_log_efficiency
+        s.users[user].next_user, s.cells[cell].first_user = s.cells[cell].first_user, user
         _reallocate(s, cell, best_price)
         moves += choice[user] != old
     return moves

@@ -25,9 +25,9 @@ def test_the_bound_rules_out_most_moves_but_hardly_any_that_pay(alpha, power_red
 
     def offer(user, bounded):
         state = search_state(links, plan, power_reduction, 0.02)
-        state.backhaul_binds[:] = not bounded  # as no bound is used where it does
+        state.cells["backhaul_binds"] = not bounded  # as no bound is used where it does
         choice, promising = start.copy(), np.empty(len(bonus), bool)
-        sweep(state, np.array([user]), bonus, choice, promising)
+        sweep(state, np.array([user]), links.cell, links.signal, bonus, choice, promising)
         return choice[user], promising.sum() - 1
 
     (chosen, valued), (best, others) = (
