@@ -1,13 +1,8 @@
-"""Splitting each user's links into its listed neighbours and the unlisted rest, and summing those.
+"""Choosing the cells that each user lists.
 
 A user lists its K strongest cells, which policies and schedulers see one by one. The list always
 holds the `ALWAYS_LISTED` strongest of each layer, so that a policy can choose any tier and carrier.
-Every other source matters only through
-
-    far_snr[user] = sum over unlisted sources k of load[k] * snr[user, k]
-
-Loads change between refreshes, so the terms are stored and not just their sum. Each is kept as the
-upper half of its float32 (bfloat16, within 0.4%), which halves the memory to read.
+`_unlisted.py` sums the others.
 
 The selection runs at every refresh, so it avoids sorting a whole row. It bisects for a level that
 about K values reach, by counting, and ranks only those, again by counting. Both vectorise. Positive
@@ -23,13 +18,11 @@ from sysim.core.lanes import (
     WIDTH,
     count_bits,
     load,
-    load_halves,
     lowest_bit,
     reaching,
     spread,
     store,
     store_halves,
-    total,
 )
 from sysim.radio.settings import ALWAYS_LISTED
 
@@ -48,59 +41,6 @@ SPAN = np.dtype(
 
 _i64: Any = np.int64  # a bare literal would compile its callee once more
 _SPARE = 7  # the threshold may pass this many values too many, which the ranking then drops
-
-
-def ranked(snr: Floats) -> tuple[Ints, Floats]:
-    """Each row's columns by falling SNR, and those SNRs, for when every cell is listed.
-
-    `snr` is float32, shape (users, cells). SNR and column are packed in one integer, since NumPy
-    vectorises a sort of plain keys.
-    """
-    bits = np.maximum(snr, WEAKEST_SNR).view(np.int32)
-    keys = (~bits).astype(np.int64) << 32 | np.arange(snr.shape[1])
-    keys.sort(axis=1)
-    return keys.astype(np.int32), (~(keys >> 32).astype(np.int32)).view(np.float32)
-
-
-@kernel(allocates=False)
-def mend_order(
-    heard: Floats, column: Ints, rows: Ints, neighbours: Ints, snr: Floats, failed: Ints
-) -> int:
-    """When every cell is listed, give users the order of `ranked` by mending their last one.
-
-    A short move changes the order little, so insertion is several times as quick as a fresh sort.
-    It gives up on a user whose order has changed much.
-
-    Args:
-        heard: Shape (users, columns). The new SNRs.
-        column: Shape (cells,). Each cell's column of `heard`.
-        rows: Shape (users,). Each user's row in the next two.
-        neighbours: Shape (rows, cells). The last order, which is replaced.
-        snr: Output, shape (rows, cells).
-        failed: Output. The users who are left to `ranked`, as indices of `rows`.
-
-    Returns:
-        The number of those.
-    """
-    failures = 0
-    for user, row in enumerate(rows):
-        cells, power, moves_left = neighbours[row], snr[row], 4 * neighbours.shape[1]
-        for place in range(len(cells)):
-            cell, at = cells[place], place
-            value = max(heard[user, column[cell]], WEAKEST_SNR)
-            while at and (
-                power[at - 1] < value
-                or (power[at - 1] == value and column[cells[at - 1]] > column[cell])
-            ):
-                cells[at], power[at] = cells[at - 1], power[at - 1]
-                at -= 1
-            cells[at], power[at] = cell, value
-            moves_left -= place - at
-            if moves_left < 0:
-                failed[failures] = user
-                failures += 1
-                break
-    return failures
 
 
 @kernel()
@@ -235,83 +175,3 @@ def _rank(strength: Floats, count: int, ties: Ints, order: Ints) -> None:
             last += count_bits(reaching(load(strength, at), spread(strength[index])))
         order[last - ties[last]] = index
         ties[last] += 1
-
-
-@kernel()
-def add_unlisted(
-    unlisted: Ints,
-    spans: Array,
-    ids: Ints,
-    rows: Ints,
-    tile: Ints,
-    layer: int,
-    loads: Floats,
-    carrier: int,
-    far_snr: Floats,
-) -> None:
-    """Add each user's unlisted links of one layer, weighted by their loads, to `far_snr`.
-
-    Args:
-        unlisted: As in `select_neighbours`, as are the next four.
-        spans: Where each layer's sources lie.
-        ids: Each source's place in `loads`.
-        rows: Shape (users,). The rows to sum.
-        tile: Each row's tile in each layer.
-        layer: The layer to sum.
-        loads: The loads of the cells, then of the layer's groups.
-        carrier: The layer's carrier.
-        far_snr: Shape (users, carriers). Interference over noise, added to in place.
-    """
-    span, tiles = spans[layer], 0
-    for row in rows:
-        tiles = max(tiles, tile[row, layer] + 1)
-    width = -(-span.columns // WIDTH) * WIDTH
-    weight, gathered = np.empty((tiles, width), np.float32), np.zeros(tiles, np.int64)
-    for user, row in enumerate(rows):
-        own = tile[row, layer]
-        if not gathered[own]:
-            gathered[own] = 1
-            store(weight, (own + 1) * width - WIDTH, spread(0.0))
-            for column in range(span.columns):
-                weight[own, column] = loads[ids[span.first_id + own * span.columns + column]]
-        value, first = spread(0.0), row * unlisted.shape[1] + span.first
-        for at in range(0, width, WIDTH):
-            value = value + load_halves(unlisted, first + at) * load(weight, own * width + at)
-        far_snr[user, carrier] += total(value)
-
-
-@kernel()
-def shift_unlisted(
-    unlisted: Ints,
-    spans: Array,
-    ids: Ints,
-    rows: Ints,
-    tile: Ints,
-    layer: int,
-    change: Floats,
-    carrier: int,
-    far_snr: Floats,
-) -> None:
-    """As `add_unlisted`, for a `change` in a few loads. Only those sources' terms are read.
-
-    `far_snr` has shape (rows, carriers) here.
-    """
-    span, tiles = spans[layer], 0
-    for row in rows:
-        tiles = max(tiles, tile[row, layer] + 1)
-    # Each tile's changed sources, as columns, lie from its entry of `first` to the next.
-    first, changed = np.zeros(tiles + 1, np.int64), np.empty(tiles * span.columns, np.int64)
-    count = 0
-    for own in range(tiles):
-        for column in range(span.columns):
-            if change[ids[span.first_id + own * span.columns + column]] != 0:
-                changed[count] = column
-                count += 1
-        first[own + 1] = count
-    for row in rows:
-        own, value = tile[row, layer], far_snr[row, carrier]
-        for index in range(first[own], first[own + 1]):
-            column = changed[index]
-            snr = bits_float(np.int32(unlisted[row, span.first + column] << 16))
-            value += snr * change[ids[span.first_id + own * span.columns + column]]
-        far_snr[row, carrier] = max(value, 0.0)

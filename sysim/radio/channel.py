@@ -13,7 +13,7 @@ A radio map, if the network has one, gives the sum of all the gains and losses (
 
 A full matrix of users by cells would be too slow and too large for a big network, so:
 
-- each user lists only its K strongest cells, and keeps the others compactly (`_neighbours.py`);
+- each user lists only its K strongest cells, and keeps the others compactly (`_lists.py`);
 - far cells are evaluated in groups (`_far_field.py`);
 - a user's links are evaluated again, or refreshed, only once it has moved a set distance, or on a
   set period.
@@ -24,25 +24,17 @@ the same channel, and a checkpoint need hold only where each user was last refre
 
 import math
 from collections.abc import Iterator, Mapping
-from itertools import accumulate, count
+from itertools import count
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sysim.core import TIERS, Array, Floats, InputError, Ints, blame, grown, kernel, suggest
-from sysim.core.lanes import aligned_zeros
 from sysim.radio._layer import Layer
+from sysim.radio._lists import LINKS_PER_BATCH, Lists
 from sysim.radio._mapped import MappedLayer
-from sysim.radio._neighbours import (
-    SPAN,
-    WEAKEST_SNR,
-    add_unlisted,
-    mend_order,
-    ranked,
-    select_neighbours,
-    shift_unlisted,
-)
+from sysim.radio._neighbours import WEAKEST_SNR
 from sysim.radio._sources import (
     USER_DEPTH,
     USER_HEIGHT,
@@ -64,9 +56,7 @@ from sysim.radio.settings import (
     RadioSettings,
 )
 
-_LINKS_PER_BATCH = 1 << 16  # few enough to stay in the processor's cache
 _FEWEST_EXACT = 128
-_SOURCES_PER_TERM = 64  # to read one term by itself takes about as long as to sum this many
 
 
 class Channel:
@@ -104,46 +94,29 @@ class Channel:
         self._layer_of = np.zeros(len(network), dtype=np.int64)
         listed = max(settings.neighbours or len(network), ALWAYS_LISTED * len(self.layers))
         listed = min(listed, len(network))
-        self._lists_all = listed == len(network)
         for index, layer in enumerate(self.layers):
             self._layer_of[layer.sources.cells] = index
-            if settings.exact_cells and layer.groupable and not self._lists_all:
+            if settings.exact_cells and layer.groupable and listed < len(network):
                 share = settings.exact_cells * len(layer.sources.cells) // len(network)
                 layer.sources.group_beyond(max(share, _FEWEST_EXACT, listed))
-        tiled = [layer.sources.tiled for layer in self.layers]
-        self.links_per_user = sum(sources.columns for sources in tiled)
+        self.links_per_user = sum(layer.sources.tiled.columns for layer in self.layers)
         """Cells and groups of cells that one refresh evaluates."""
-        # A user's SNRs from all layers lie side by side in one row, each layer in whole lanes.
-        *self._firsts, width = accumulate([padded(s.columns) for s in tiled], initial=0)
-        first_ids = accumulate([sources.index.size for sources in tiled], initial=0)
-        spans = zip(self._firsts, tiled, first_ids, strict=False)
-        self._spans = np.array([(at, s.exact, s.columns, ids) for at, s, ids in spans], SPAN)
-        self._ids = np.concatenate([sources.index.ravel() for sources in tiled]).astype(np.uint32)
-        self._column = np.zeros(len(network), np.uint32)  # each cell's, if all are listed
-        if self._lists_all:
-            for first, sources in zip(self._firsts, tiled, strict=True):
-                self._column[sources.index[0]] = first + np.arange(sources.columns)
-        self._heard = aligned_zeros(max(_LINKS_PER_BATCH // width, 1), width)
-        self._period = 0
-        self.neighbours = np.zeros((0, listed), dtype=np.int32)
-        self.snr = np.zeros((0, listed), dtype=np.float32)
-        self._unlisted = np.zeros((0, 0 if self._lists_all else width), np.uint16)
-        self._tile = np.zeros((0, len(self.layers)), dtype=np.int64)
+        self._lists = Lists(self.layers, len(network), listed)
+        self.neighbours, self.snr = self._lists.neighbours, self._lists.snr
         self._users = np.zeros((0, USER_LOSS + len(self.layers)))  # at their last refresh
+        self._period = 0
 
     @property
     def row_bytes(self) -> int:
         """The memory that each row of capacity takes."""
-        arrays = self.neighbours, self.snr, self._unlisted, self._tile, self._users
-        return sum(array.shape[1] * array.itemsize for array in arrays)
+        return self._lists.row_bytes + self._users.shape[1] * self._users.itemsize
 
     def resize(self, capacity: int) -> None:
         """Make room for this many rows, keeping those there are. The arrays are replaced."""
         if capacity != (before := len(self._users)):
-            self.neighbours, self.snr, self._unlisted, self._tile, self._users = (
-                grown(array[:capacity], capacity)
-                for array in (self.neighbours, self.snr, self._unlisted, self._tile, self._users)
-            )
+            self._lists.resize(capacity)
+            self.neighbours, self.snr = self._lists.neighbours, self._lists.snr
+            self._users = grown(self._users[:capacity], capacity)
             self._users[before:, USER_ID] = -1
 
     def add(self, rows: ArrayLike, user_id: ArrayLike, xy: ArrayLike) -> None:
@@ -164,9 +137,7 @@ class Channel:
         )
         users[:, USER_LOSS:] = loss_db.T
         self._users[rows] = users
-        if self._lists_all:
-            self.neighbours[rows] = self._ids  # some order, for `mend_order` to start from
-        self._refresh(rows)
+        self._lists.refresh(rows, self._users)
 
     def move(self, tti: int, time_s: float, rows: ArrayLike, xy: ArrayLike) -> Ints:
         """Take the users' present places, and refresh those that are due.
@@ -188,7 +159,7 @@ class Channel:
             self._period, distance_m = period, 0.0
         due = np.empty_like(rows)
         due = due[: _take_moved(rows, _for_kernel(xy, np.float64), distance_m, self._users, due)]
-        self._refresh(due)
+        self._lists.refresh(due, self._users)
         return due
 
     def link_snr(self, rows: ArrayLike, cells: ArrayLike) -> Floats:
@@ -229,11 +200,7 @@ class Channel:
         """
         rows, load = _for_kernel(rows), _for_kernel(load, np.float64)
         far_snr = np.zeros((len(rows), self.carriers))
-        if not self._lists_all:
-            held = self._unlisted, self._spans, self._ids, rows, self._tile
-            for number, layer in enumerate(self.layers):
-                if len(layer.sources.cells):
-                    add_unlisted(*held, number, layer.sources.loads(load), layer.carrier, far_snr)
+        self._lists.add_far_snr(rows, load, far_snr)
         return far_snr
 
     def update_far_snr(self, rows: Ints, before: Floats, after: Floats, far_snr: Floats) -> None:
@@ -242,16 +209,8 @@ class Channel:
         In a large network some cell gains its first user or loses its last at almost every update.
         Then only the terms that have changed are read, and not everybody's whole far field.
         """
-        if self._lists_all:
-            return
-        if np.count_nonzero(before != after) > max(self.links_per_user // _SOURCES_PER_TERM, 2):
+        if not self._lists.shift_far_snr(rows, before, after, far_snr):
             far_snr[rows] = self.far_snr(rows, after)
-            return
-        held = self._unlisted, self._spans, self._ids, _for_kernel(rows), self._tile
-        for number, layer in enumerate(self.layers):
-            if (before != after)[layer.sources.cells].any():
-                old, new = (layer.sources.loads(u).astype(np.float32) for u in (before, after))
-                shift_unlisted(*held, number, new - old.astype(np.float64), layer.carrier, far_snr)
 
     def all_snr(self, rows: ArrayLike) -> Floats:
         """The linear SNR of every link of these rows, none grouped: float32, shape (n, cells)."""
@@ -286,31 +245,6 @@ class Channel:
         layer.write_snr(Users(self._users[rows]), sources, tile, snr, 0)
         return snr[:, : sources.columns]
 
-    def _refresh(self, rows: Ints) -> None:
-        """Evaluate these rows' links at their stored places, and list their neighbours anew."""
-        heard = self._heard
-        for start in range(0, len(rows), len(heard)):
-            batch = rows[start : start + len(heard)]
-            users = Users(self._users.take(batch, axis=0))
-            for number, layer in enumerate(self.layers):
-                tile = layer.sources.tile_of(users)
-                if layer.sources.has_tiles:
-                    self._tile[batch, number] = tile
-                layer.write_snr(users, layer.sources.tiled, tile, heard, self._firsts[number])
-            if self._lists_all:
-                self._list_all(batch)
-            else:
-                found = self.neighbours, self.snr, self._unlisted
-                select_neighbours(heard, self._spans, self._ids, batch, self._tile, *found)
-
-    def _list_all(self, batch: Ints) -> None:
-        """Order all cells for these users, by what `_refresh` has just heard."""
-        failed, found = np.empty_like(batch), (self.neighbours, self.snr)
-        failed = failed[: mend_order(self._heard, self._column, batch, *found, failed)]
-        if len(failed):
-            order, self.snr[batch[failed]] = ranked(self._heard[failed][:, self._column[self._ids]])
-            self.neighbours[batch[failed]] = self._ids.take(order)
-
 
 def _layers(
     network: Network,
@@ -339,7 +273,7 @@ def _for_kernel(values: ArrayLike, dtype: type = np.int64) -> Array:
 
 
 def _batches(users: int, links_per_user: int) -> Iterator[slice]:
-    size = max(_LINKS_PER_BATCH // max(links_per_user, 1), 1)
+    size = max(LINKS_PER_BATCH // max(links_per_user, 1), 1)
     return (slice(start, start + size) for start in range(0, users, size))
 
 

@@ -1,0 +1,99 @@
+"""What is kept of each user's links: its listed neighbours, and the terms of its far field."""
+
+from collections.abc import Sequence
+from itertools import accumulate
+
+import numpy as np
+
+from sysim.core import Floats, Ints, grown
+from sysim.core.lanes import aligned_zeros
+from sysim.radio._full_order import mend_order, ranked
+from sysim.radio._layer import Layer
+from sysim.radio._mapped import MappedLayer
+from sysim.radio._neighbours import SPAN, select_neighbours
+from sysim.radio._sources import Users, padded
+from sysim.radio._unlisted import add_unlisted, shift_unlisted
+
+LINKS_PER_BATCH = 1 << 16  # few enough to stay in the processor's cache
+_SOURCES_PER_TERM = 64  # to read one term by itself takes about as long as to sum this many
+
+
+class Lists:
+    """A row for each user. In it the layers' sources lie side by side, each in whole lanes."""
+
+    def __init__(self, layers: Sequence[Layer | MappedLayer], cells: int, listed: int) -> None:
+        self._layers, self._lists_all = layers, listed == cells
+        tiled = [layer.sources.tiled for layer in layers]
+        *self._firsts, width = accumulate([padded(s.columns) for s in tiled], initial=0)
+        first_ids = accumulate([sources.index.size for sources in tiled], initial=0)
+        spans = zip(self._firsts, tiled, first_ids, strict=False)
+        self._spans = np.array([(at, s.exact, s.columns, ids) for at, s, ids in spans], SPAN)
+        self._ids = np.concatenate([sources.index.ravel() for sources in tiled]).astype(np.uint32)
+        self._column = np.zeros(cells, np.uint32)  # each cell's, if all are listed
+        if self._lists_all:
+            for first, sources in zip(self._firsts, tiled, strict=True):
+                self._column[sources.index[0]] = first + np.arange(sources.columns)
+        self._heard = aligned_zeros(max(LINKS_PER_BATCH // width, 1), width)
+        self.neighbours = np.zeros((0, listed), dtype=np.int32)
+        self.snr = np.zeros((0, listed), dtype=np.float32)
+        self._unlisted = np.zeros((0, 0 if self._lists_all else width), np.uint16)
+        self._tile = np.zeros((0, len(layers)), dtype=np.int64)
+
+    @property
+    def row_bytes(self) -> int:
+        arrays = self.neighbours, self.snr, self._unlisted, self._tile
+        return sum(array.shape[1] * array.itemsize for array in arrays)
+
+    def resize(self, capacity: int) -> None:
+        before, arrays = len(self.snr), (self.neighbours, self.snr, self._unlisted, self._tile)
+        self.neighbours, self.snr, self._unlisted, self._tile = (
+            grown(array[:capacity], capacity) for array in arrays
+        )
+        if self._lists_all:
+            self.neighbours[before:] = self._ids  # some order, for `mend_order` to start from
+
+    def refresh(self, rows: Ints, all_users: Floats) -> None:
+        """Evaluate and list these rows' links anew. `all_users` is the `Users.table` of all rows."""
+        heard = self._heard
+        for start in range(0, len(rows), len(heard)):
+            batch = rows[start : start + len(heard)]
+            users = Users(all_users.take(batch, axis=0))
+            for number, layer in enumerate(self._layers):
+                tile = layer.sources.tile_of(users)
+                if layer.sources.has_tiles:
+                    self._tile[batch, number] = tile
+                layer.write_snr(users, layer.sources.tiled, tile, heard, self._firsts[number])
+            if self._lists_all:
+                self._list_all(batch)
+            else:
+                found = self.neighbours, self.snr, self._unlisted
+                select_neighbours(heard, self._spans, self._ids, batch, self._tile, *found)
+
+    def add_far_snr(self, rows: Ints, load: Floats, far_snr: Floats) -> None:
+        """Add these rows' unlisted links at these loads to `far_snr`, shape (n, carriers)."""
+        held = self._unlisted, self._spans, self._ids, rows, self._tile
+        for number, layer in enumerate(self._layers):
+            if len(layer.sources.cells) and not self._lists_all:
+                add_unlisted(*held, number, layer.sources.loads(load), layer.carrier, far_snr)
+
+    def shift_far_snr(self, rows: Ints, before: Floats, after: Floats, far_snr: Floats) -> bool:
+        """Do `Channel.update_far_snr` term by term, if few loads differ. Returns whether it did."""
+        changed = before != after
+        if self._lists_all:
+            return True
+        if np.count_nonzero(changed) > max(self._heard.shape[1] // _SOURCES_PER_TERM, 2):
+            return False
+        held = self._unlisted, self._spans, self._ids, rows, self._tile
+        for number, layer in enumerate(self._layers):
+            if changed[layer.sources.cells].any():
+                old, new = (layer.sources.loads(u).astype(np.float32) for u in (before, after))
+                shift_unlisted(*held, number, new - old.astype(np.float64), layer.carrier, far_snr)
+        return True
+
+    def _list_all(self, batch: Ints) -> None:
+        """Order all cells for these users, by what `refresh` has just heard."""
+        failed, found = np.empty_like(batch), (self.neighbours, self.snr)
+        failed = failed[: mend_order(self._heard, self._column, batch, *found, failed)]
+        if len(failed):
+            order, self.snr[batch[failed]] = ranked(self._heard[failed][:, self._column[self._ids]])
+            self.neighbours[batch[failed]] = self._ids.take(order)
