@@ -53,7 +53,7 @@ class Lists:
             self.neighbours[before:] = self._ids  # some order, for `mend_order` to start from
 
     def refresh(self, rows: Ints, all_users: Floats) -> None:
-        """Evaluate and list these rows' links anew. `all_users` is the `Users.table` of all rows."""
+        """Evaluate and list these rows' links anew. `all_users` is the whole `Users.table`."""
         heard = self._heard
         for start in range(0, len(rows), len(heard)):
             batch = rows[start : start + len(heard)]
