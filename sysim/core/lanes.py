@@ -164,6 +164,14 @@ def exponent(builder: Any, lanes: Any) -> Any:
     return builder.sitofp(builder.ashr(bits, _integers(23)), _VECTOR)
 
 
+@instruction(_LANES, np.int64, np.ndarray, np.int64)
+def wrapped_difference(builder: Any, value: Any, array: Any, at: Any) -> Any:
+    """`value` less the 32-bit integers stored from `at`, modulo 2^32, from -2^31 to 2^31."""
+    first = builder.insert_element(_integers(0), builder.trunc(value, _INDEX), _INDEX(0))
+    stored = builder.bitcast(builder.load(_address(builder, array, at), align=4), _INTEGERS)
+    return builder.sitofp(builder.sub(_shuffle(builder, first, [0] * WIDTH), stored), _VECTOR)
+
+
 @instruction(_LANES, _LANES)
 def mantissa(builder: Any, lanes: Any) -> Any:
     """For positive x, x / 2^e with the e of `exponent`."""

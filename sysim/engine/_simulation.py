@@ -33,7 +33,7 @@ from sysim.results import Result, ResultWriter, load_result
 from sysim.scenario import plugin_files, plugin_places
 from sysim.users import Mobility
 
-_MOST_BUFFERED_BYTES = 32 << 20
+_MOST_BUFFERED_BYTES = 64 << 20
 _STRIDE_WALL_S = 0.1  # how often a long step looks up from its work
 
 

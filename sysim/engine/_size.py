@@ -16,6 +16,7 @@ from sysim.scenario import Scenario, notes_on
 _BASE_BYTES = 350e6
 _BYTES_PER_USER = 2500
 _BYTES_PER_NEIGHBOUR = 80
+_BYTES_PER_INTERFERER = 16
 _BYTES_PER_BLOCK = 220
 _COPIES_OF_CHANNEL = 1.5
 _TEXT_BYTES = 12
@@ -65,6 +66,8 @@ def estimate(scenario: Scenario, world: World, ignored: dict[str, Reason]) -> Si
         + _BYTES_PER_NEIGHBOUR * channel.neighbours.shape[1]
         + _COPIES_OF_CHANNEL * channel.row_bytes
     )
+    if scenario.radio.interference == "instant":
+        per_user += _BYTES_PER_INTERFERER * channel.neighbours.shape[1]
     adapts = scenario.link.model == "mcs"
     per_user += adapts * _BYTES_PER_BLOCK * scenario.ttis(scenario.link.harq_round_trip_s)
     duration_s, period_s, traffic = (

@@ -95,6 +95,9 @@ class System:
             remind_sleep,
         )
         self._capacity = 0
+        # Until a user has gone this far from its last refresh, an update need not look at it.
+        channel = scenario.channel
+        self._fresh_for_m = 0.0 if channel.refresh_period_s else float(channel.refresh_distance_m)
 
     @property
     def rows(self) -> Ints:
@@ -114,6 +117,7 @@ class System:
             return rows
         user_id, (position_m, speed_mps) = population.user_id[rows], self._motion(tti, rows)
         self.channel.add(rows, user_id, position_m)
+        population.overlook(tti, rows, self._fresh_for_m)
         self.links.add(rows)
         self.scheduling.add(rows, speed_mps)
         self.handovers.add(rows, user_id)
@@ -132,10 +136,11 @@ class System:
 
     def update_channel(self, tti: int) -> None:
         """Move users, refresh their gains, and let interference follow what cells have used."""
-        if len(rows := self.rows):
+        if len(rows := self.population.to_look_at(tti)):
             position_m, speed_mps = self._motion(tti, rows)
             self.scheduling.set_speed(rows, speed_mps)
-            self.links.move(tti * self.scenario.tti_s, position_m)
+            refreshed = self.links.move(tti * self.scenario.tti_s, rows, position_m)
+            self.population.overlook(tti, refreshed, self._fresh_for_m)
         self.cells.follow_use()
 
     def state(self) -> State:

@@ -169,12 +169,13 @@ class ServingLinks:
         end_links(rows, self.records, self._detached, self._pending.now, self._per_cell)
         self._announce(rows)
 
-    def move(self, time_s: float, position_m: Floats) -> None:
-        """Take the present places of all users, and refresh the gains of those that are due."""
+    def move(self, time_s: float, rows: Ints, position_m: Floats) -> Ints:
+        """Take users' present places, refresh the gains of those that are due, and return those."""
         self._pending.catch_up()
-        if len(moved := self.channel.move(self._pending.now, time_s, self.rows, position_m)):
+        if len(moved := self.channel.move(self._pending.now, time_s, rows, position_m)):
             self._far_snr[moved] = self.channel.far_snr(moved, self._load)
             self._update_sinr(moved)
+        return moved
 
     def meet_interference(self, load: Floats) -> None:
         """Let each cell interfere at this share of its full power, and as its masks now say."""

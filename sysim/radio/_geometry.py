@@ -1,7 +1,7 @@
 """Distances from users to cells, by the shortest way if the network wraps round."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,14 +13,26 @@ from sysim.core.lanes import (
     larger,
     load,
     multiply_add,
-    rounded,
     spread,
     store,
     with_sign,
+    wrapped_difference,
 )
-from sysim.radio._sources import SHRINK, USER_X, USER_Y, X_REST, Y_REST, Sources, Users, X, Y
+from sysim.radio._sources import (
+    SHRINK,
+    USER_X,
+    USER_Y,
+    X_REST,
+    Y_REST,
+    Sources,
+    Users,
+    X,
+    Y,
+    lattice_place,
+)
 
 _SQRT3 = math.sqrt(3)
+_SIDE = 2.0**32
 
 
 class Ground(NamedTuple):
@@ -60,36 +72,46 @@ def measure(
         squared_m2: Output, shape (columns,).
         step_m: Output, shape (2, columns), or no rows. Metres east and north of each cell.
     """
+    if ground.period_x != 0:
+        _measure_round(user, cells, ground, squared_m2, step_m)
+        return
     x, y = np.float32(user[USER_X]), np.float32(user[USER_Y])
     x_rest, y_rest = spread(user[USER_X] - x), spread(user[USER_Y] - y)
+    least_m2 = spread(ground.nearest_m * ground.nearest_m)
     for at in range(0, cells.shape[1], WIDTH):
         east = (spread(x) - load(cells[X], at)) + (x_rest - load(cells[X_REST], at))
         north = (spread(y) - load(cells[Y], at)) + (y_rest - load(cells[Y_REST], at))
-        if ground.period_x != 0:
-            east, north = _shortest(east, north, ground.period_x, ground.period_y)
         squared = multiply_add(east, east, north * north) - load(cells[SHRINK], at)
-        store(squared_m2, at, larger(squared, spread(ground.nearest_m * ground.nearest_m)))
+        store(squared_m2, at, larger(squared, least_m2))
         if len(step_m):
             store(step_m[0], at, east)
             store(step_m[1], at, north)
 
 
-@inner
-def _shortest(east: Any, north: Any, ax: float, ay: float) -> tuple[Any, Any]:
-    """The steps, less the nearest point of the triangular lattice along the period (ax, ay).
+_lattice_place = inner(lattice_place)
 
-    That lattice is a rectangular one, of sides |a| and sqrt(3) |a|, with a further point at the
-    centre of each rectangle. Rounding finds the nearest corner, and the centre is nearer still if
-    the remainders u and v, as shares of the sides, have |u| + 3 |v| > 1.
+
+@inner
+def _measure_round(
+    user: Floats, cells: Floats, ground: Ground, squared_m2: Floats, step_m: Floats
+) -> None:
+    """`measure`, to the nearest repetition of each cell.
+
+    A cell repeats at the corners of the rectangles of `lattice_place`, and at their centres. The
+    integers' difference leads to the nearest corner. The centre is nearer still if that step's u
+    and v, as shares of the sides, have |u| + 3 |v| > 1.
     """
-    cos, sin = ax / (ax * ax + ay * ay), ay / (ax * ax + ay * ay)
-    along = multiply_add(east, spread(cos), north * spread(sin))
-    across = multiply_add(north, spread(cos / _SQRT3), east * spread(-sin / _SQRT3))
-    i, j = rounded(along), rounded(across)
-    u, v = along - i, across - j
-    beyond = multiply_add(absolute(v), spread(3.0), absolute(u))
-    half = if_greater(beyond, spread(1.0), spread(0.5), spread(0.0))
-    i, j = i + with_sign(half, u), j + with_sign(half, v)
-    east = multiply_add(i, spread(-ax), multiply_add(j, spread(_SQRT3 * ay), east))
-    north = multiply_add(i, spread(-ay), multiply_add(j, spread(-_SQRT3 * ax), north))
-    return east, north
+    along, across = _lattice_place(user[USER_X], user[USER_Y], ground.period_x, ground.period_y)
+    ax, ay = ground.period_x / _SIDE, ground.period_y / _SIDE
+    unit_m2, least_m2 = spread(ax * ax + ay * ay), spread(ground.nearest_m * ground.nearest_m)
+    for at in range(0, cells.shape[1], WIDTH):
+        u, v = wrapped_difference(along, cells[X], at), wrapped_difference(across, cells[Y], at)
+        beyond = multiply_add(absolute(v), spread(3.0), absolute(u))
+        half = if_greater(beyond, spread(_SIDE), spread(_SIDE / 2), spread(0.0))
+        p, q = absolute(u) - half, absolute(v) - half
+        squared = unit_m2 * multiply_add(q * spread(3.0), q, p * p) - load(cells[SHRINK], at)
+        store(squared_m2, at, larger(squared, least_m2))
+        if len(step_m):
+            u, v = u - with_sign(half, u), (v - with_sign(half, v)) * spread(_SQRT3)
+            store(step_m[0], at, u * spread(ax) - v * spread(ay))
+            store(step_m[1], at, u * spread(ay) + v * spread(ax))

@@ -1,8 +1,9 @@
 """The two ends of a batch of links, laid out for vectorised loops."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,14 +12,24 @@ from sysim.core.lanes import WIDTH, aligned_zeros
 
 # The columns of `Users.table`. One column of building loss follows for each further layer.
 USER_X, USER_Y, USER_HEIGHT, USER_DEPTH, USER_ID, USER_LOSS = range(6)
-# The rows of `Packed.table`. A place is the sum of two float32 values, since one would be
-# centimetres out in a large network.
+# The rows of `Packed.table`. One float32 would put a place centimetres out in a large network, so
+# it is the sum of two. With wraparound, X and Y hold the int32 values of `lattice_place` instead.
 X, X_REST, Y, Y_REST, SHRINK, BUDGET, HEIGHT, AZIMUTH, TILT = _FIELDS = range(9)
 
 
 def padded(columns: int) -> int:
     """The number of columns, rounded up to whole lanes."""
     return -(-columns // WIDTH) * WIDTH
+
+
+def lattice_place(x_m: Any, y_m: Any, period_x: float, period_y: float) -> tuple[Any, Any]:
+    """A place along the wraparound's period a and across it, in 2^-32 of |a| and of sqrt(3) |a|.
+
+    The plane repeats over that rectangle, so 32-bit integers wrap round just as places do.
+    """
+    scale = 2.0**32 / (period_x * period_x + period_y * period_y)
+    along, across = x_m * period_x + y_m * period_y, y_m * period_x - x_m * period_y
+    return np.int64(along * scale), np.int64(across * (scale / math.sqrt(3)))
 
 
 class Users(NamedTuple):
@@ -81,6 +92,8 @@ class Sources:
     """Taken from the squared distance, since a spread group is stronger than its centre."""
     site: Ints
     """(tiles, exact): the component of the random fields."""
+    period_m: tuple[float, float]
+    """As in `Region`."""
 
     @property
     def columns(self) -> int:
@@ -95,8 +108,12 @@ class Sources:
         table = aligned_zeros(len(self.index), len(_FIELDS), padded(self.columns))
         table[:, BUDGET] = -np.inf
         given = table[:, :, : self.columns].swapaxes(0, 1)
-        given[X], given[Y] = self.x_m, self.y_m
-        given[X_REST], given[Y_REST] = self.x_m - given[X], self.y_m - given[Y]
+        if any(self.period_m):
+            whole = given.view(np.int32)
+            whole[X], whole[Y] = lattice_place(self.x_m, self.y_m, *self.period_m)
+        else:
+            given[X], given[Y] = self.x_m, self.y_m
+            given[X_REST], given[Y_REST] = self.x_m - given[X], self.y_m - given[Y]
         given[SHRINK], given[BUDGET], given[HEIGHT] = self.shrink_m2, self.budget_db, self.height_m
         given[AZIMUTH], given[TILT] = self.azimuth_deg, self.tilt_deg
         directional = not np.isnan(self.azimuth_deg).all()

@@ -76,6 +76,7 @@ class TierSources:
             budget_db=self._budget_db[cells].astype(_F),
             shrink_m2=np.zeros(cells.shape, dtype=_F),
             site=self._site[cells],
+            period_m=network.region.period_m,
         )
 
     @property

@@ -59,6 +59,15 @@ def extrapolate(table: Floats, rows: Ints, time_s: float, xy: Floats, speed_mps:
     return expired
 
 
+@kernel(allocates=False)
+def plan_looks(table: Floats, rows: Ints, time_s: float, distance_m: float, look_s: Floats) -> None:
+    """Set `look_s` a little before each user has gone `distance_m`, or to when its piece ends."""
+    for row in rows:
+        speed_mps = math.sqrt(table[row, 2] * table[row, 2] + table[row, 3] * table[row, 3])
+        gone_s = time_s + 0.999 * distance_m / speed_mps if distance_m else time_s
+        look_s[row] = gone_s if gone_s < table[row, 5] else table[row, 5]
+
+
 def first_tti(time_s: float | Floats, tti_s: float) -> Array:
     """The first TTI that starts at or after each time, allowing for rounding."""
     return np.ceil(np.clip(np.divide(time_s, tti_s) - 1e-6, -NEVER, NEVER)).astype(np.int64)

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from sysim.core import Array, Floats, Ints, State, grown
-from sysim.users._records import NEVER, as_table, extrapolate
+from sysim.users._records import NEVER, as_table, extrapolate, plan_looks
 from sysim.users.arrivals import Queue, Source
 from sysim.users.tracks import Trace, Tracks
 from sysim.users.walks import Walks
@@ -39,6 +39,7 @@ class Population:
         self._queues = [Queue(source) for source in sources]
         self._hold(paths.blank(0))
         self._leave_tti: Ints = np.zeros(0, np.int64)  # in the order of `rows`
+        self._look_s: Floats = np.zeros(0)  # for each row; infinite if it is free
         self._free: list[int] = []
         self._next_id = 0
         self._next_leave_tti = NEVER
@@ -70,7 +71,7 @@ class Population:
             return
         places = (self._leave_tti <= tti).nonzero()[0]
         gone = self.rows[places]
-        self._records["until_s"][gone] = np.inf
+        self._records["until_s"][gone] = self._look_s[gone] = np.inf
         self._free += gone.tolist()
         self.rows, self._leave_tti = _without(self.rows, places), _without(self._leave_tti, places)
         self._next_leave_tti = int(self._leave_tti.min(initial=NEVER))
@@ -89,6 +90,7 @@ class Population:
         self._table[rows] = as_table(records)
         self.user_id[rows] = np.arange(self._next_id, self._next_id + count)
         self._next_id += count
+        self._look_s[rows] = 0
         self.rows = np.concatenate([self.rows, rows])
         self._leave_tti = np.concatenate([self._leave_tti, records["leave_tti"]])
         self._next_leave_tti = min(self._next_leave_tti, int(records["leave_tti"].min()))
@@ -112,11 +114,23 @@ class Population:
             extrapolate(self._table, rows, time_s, xy, speed_mps)
         return self._paths.place(xy), speed_mps
 
+    def to_look_at(self, tti: int) -> Ints:
+        """The rows of all users but those whom `overlook` still covers, in no particular order."""
+        return (self._look_s <= tti * self._tti_s).nonzero()[0]
+
+    def overlook(self, tti: int, rows: Ints, distance_m: float) -> None:
+        """Leave these users out of `to_look_at` until they turn, or may have gone this far.
+
+        Their `motion` must have been asked for in this TTI.
+        """
+        plan_looks(self._table, rows, float(tti * self._tti_s), distance_m, self._look_s)
+
     def state(self) -> State:
         return {
             "records": self._records.copy(),
             "user_id": self.user_id.copy(),
             "rows": self.rows.copy(),
+            "look_s": self._look_s.copy(),
             "free": np.array(self._free, dtype=np.int64),
             "next_id": self._next_id,
             "queues": np.array([(q.block, q.offset) for q in self._queues], dtype=np.int64),
@@ -125,6 +139,7 @@ class Population:
     def restore(self, state: State) -> None:
         self._hold(np.array(state["records"], dtype=self._records.dtype))
         self.user_id, self.rows = np.array(state["user_id"]), np.array(state["rows"])
+        self._look_s = np.array(state["look_s"])
         self._free, self._next_id = state["free"].tolist(), int(state["next_id"])
         for queue, (block, offset) in zip(self._queues, state["queues"].tolist(), strict=True):
             queue.seek(block, offset)
@@ -138,8 +153,8 @@ class Population:
         old = self.capacity
         new = old + max(missing, old // 16)
         self._hold(grown(self._records, new))
-        self.user_id = grown(self.user_id, new)
-        self._records["until_s"][old:] = np.inf
+        self.user_id, self._look_s = grown(self.user_id, new), grown(self._look_s, new)
+        self._records["until_s"][old:] = self._look_s[old:] = np.inf
         self._free[:0] = range(new - 1, old - 1, -1)
 
 

@@ -211,3 +211,21 @@ def test_a_faulty_path_loss_is_named(loss_db, message):
 
     with pytest.raises(sysim.PluginError, match=f"Faulty.*{message}"):
         power_dbm("small", np.zeros((1, 2)), Faulty())
+
+
+@pytest.mark.parametrize("model", ["gauss-markov", "random-waypoint"])
+def test_no_user_ends_an_update_beyond_the_refresh_distance_from_its_gains(model):
+    """Updates skip users who cannot have gone that far, though speeds change and pauses end."""
+    settings = {"mobility.model": model, "mobility.speed_kmh": 20, "mobility.memory_s": 1}
+    settings |= {"association.policy": "max-power", "users.mean_stay_s": 1}
+    with sysim.Simulation("small", overrides=settings) as simulation:
+        system, farthest_m = simulation._engine.system, 0
+        for _ in range(40):
+            simulation.step(0.01)
+            system.update_channel(tti := simulation._engine.clock.now)
+            places = system.population.position_m(tti, system.rows)
+            step = system.network.region.displacement(
+                places, system.channel.state()["xy"][system.rows]
+            )
+            farthest_m = max(farthest_m, np.hypot(*step.T).max())
+    assert 0.45 < farthest_m <= 0.5
