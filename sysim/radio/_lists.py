@@ -15,7 +15,7 @@ from sysim.radio._sources import Users, padded
 from sysim.radio._unlisted import add_unlisted, shift_unlisted
 
 LINKS_PER_BATCH = 1 << 16  # few enough to stay in the processor's cache
-_SOURCES_PER_TERM = 64  # to read one term by itself takes about as long as to sum this many
+_SOURCES_PER_TERM = 128  # to read one term by itself takes about as long as to sum this many
 
 
 class Lists:

@@ -8,8 +8,8 @@ upper half of its float32 (bfloat16, within 0.4%), which halves the memory to re
 
 import numpy as np
 
-from sysim.core import Array, Floats, Ints, bits_float, kernel
-from sysim.core.lanes import WIDTH, load, load_halves, spread, store, total
+from sysim.core import Array, Floats, Ints, bits_float, inner, kernel
+from sysim.core.lanes import WIDTH, load, load_halves, multiply_add, spread, store, total
 
 
 @kernel()
@@ -49,10 +49,18 @@ def add_unlisted(
             store(weight, (own + 1) * width - WIDTH, spread(0.0))
             for column in range(span.columns):
                 weight[own, column] = loads[ids[span.first_id + own * span.columns + column]]
-        value, first = spread(0.0), row * unlisted.shape[1] + span.first
-        for at in range(0, width, WIDTH):
-            value = value + load_halves(unlisted, first + at) * load(weight, own * width + at)
-        far_snr[user, carrier] += total(value)
+        first = row * unlisted.shape[1] + span.first
+        far_snr[user, carrier] += _weighted_sum(unlisted, first, weight, own * width, width)
+
+
+@inner
+def _weighted_sum(halves: Ints, first: int, weight: Floats, skip: int, width: int) -> float:
+    """Two running sums take turns, so that neither waits for its last addition."""
+    this = other = spread(0.0)
+    for at in range(0, width, WIDTH):
+        snr = load_halves(halves, first + at)
+        this, other = other, multiply_add(snr, load(weight, skip + at), this)
+    return total(this + other)  # type: ignore[no-any-return]
 
 
 @kernel()
