@@ -75,7 +75,8 @@ class Layer:
         # A plain law of distance, whose only range is of frequency, is left to the kernel. Any
         # other model is asked for each batch.
         law = model if isinstance(model, _models.LogDistance) else None
-        self._asks_model = law is None or settings.antenna.elements > 1
+        has_sectors = not np.isnan(network.azimuth_deg[cells]).all()
+        self._asks_model = law is None or (has_sectors and settings.antenna.elements > 1)
         period_x, period_y = map(float, self._region.period_m)
         self._budget = Budget(
             Ground(period_x, period_y, max(float(settings.min_user_distance_m), 1.0)),
