@@ -20,7 +20,7 @@ the sharing of a cell to the scheduler, which can also exploit fading.
 """
 
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -307,7 +307,7 @@ class Dual(sysim.Policy):
                 )
             assert solution.prices is not None
             earlier = [solution.prices]
-        self.prices = [asdict(prices) for prices in earlier]
+        self.prices = [dict(vars(prices)) for prices in earlier]
         return solution
 
     def _keep_for_placement(self, problem: optim.Problem, solution: optim.Solution) -> None:
@@ -373,8 +373,9 @@ def candidate_columns(obs: sysim.Observation, snr: Floats, macros: int, picos: i
         obs.neighbours, snr, is_pico, macros, picos, usable, obs.cells.carrier
     )
     for present in obs.links.T[(obs.links >= 0).any(axis=0)]:
-        match = obs.neighbours == present[:, None]
-        column = np.where(match.any(axis=1), match.argmax(axis=1), -1)
-        column[(columns == column[:, None]).any(axis=1)] = -1
-        columns = np.column_stack([columns, column])
+        column = (obs.neighbours == present.astype(obs.neighbours.dtype)[:, None]).argmax(axis=1)
+        is_new = obs.neighbours[np.arange(len(obs)), column] == present
+        for chosen in columns.T:
+            is_new &= chosen != column
+        columns = np.column_stack([columns, np.where(is_new, column, -1)])
     return columns

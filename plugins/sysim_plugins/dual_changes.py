@@ -64,8 +64,11 @@ def restarts(
 def distance_moved_m(obs: sysim.Observation, seen: dict[str, Any]) -> float:
     """How far the median user has moved since the last call of `restarts`."""
     _, now, then = np.intersect1d(obs.user_id, seen["user_id"], True, return_indices=True)
-    moved_m = np.hypot(*(obs.position_m[now] - seen["position_m"][then]).T)
-    return float(np.median(moved_m)) if len(now) else 0.0
+    if not len(now):
+        return 0.0
+    east, north = (obs.position_m.take(now, axis=0) - seen["position_m"].take(then, axis=0)).T
+    moved_m = np.sort(np.sqrt(east**2 + north**2))  # `np.median` takes several times as long.
+    return float(moved_m[len(now) // 2] + moved_m[(len(now) - 1) // 2]) / 2
 
 
 def has_changed(obs: sysim.Observation, seen: dict[str, Any]) -> bool:

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from sysim.core import Floats, InputError, Ints, totals
 from sysim.optim._cell_allocation import allocate_each_cell, backhaul_limits
 from sysim.optim._cell_lists import order_by_cell
-from sysim.optim._problem import Problem, checked, of_group
+from sysim.optim._problem import Problem, checked, in_columns, of_group
 from sysim.optim._solution import Prices, Solution
 
 
@@ -125,25 +125,22 @@ def allocate_with_split(problem: Problem, columns: Ints, split: Floats, load: Fl
         split: Shape (users, flows). For log utility, each flow's share of its user's spending.
         load: Shape (cells,), as for `allocate`.
     """
-    cell = np.where(columns >= 0, np.take_along_axis(problem.neighbours, columns, axis=1), -1)
+    cell = np.where(columns >= 0, in_columns(problem.neighbours, columns), -1)
     sinr = problem.sinr(load, columns)
     efficiency = np.where(sinr > 0, problem.efficiency(sinr), 0)
-    shared_bps = np.append(problem.group_backhaul_bps, np.inf)[problem.group]
-    working = (load > 0) & (problem.backhaul_bps > 0) & (shared_bps > 0)
-    user, slot = np.nonzero((efficiency > 0) & working[cell] & (split > 0))
-    order = order_by_cell(cell[user, slot], problem.cells)
-    flows = user[order], slot[order]
+    working = (load > 0) & (problem.backhaul_bps > 0)
+    working &= of_group(problem, problem.group_backhaul_bps == 0) == 0
+    flows = np.flatnonzero((efficiency > 0) & working.take(cell) & (split > 0))
+    flows = flows[order_by_cell(cell.take(flows), problem.cells)]
+    flow_cell, efficiency = cell.take(flows).astype(np.int64), efficiency.take(flows)
 
-    weight = problem.weight[flows[0]] * split[flows] ** problem.alpha
-    band_per_bps = 1 / (efficiency[flows] * problem.bandwidth_hz[cell[flows]])
-    allocation = allocate_cells(
-        problem, cell[flows].astype(np.int64), weight, band_per_bps, load, np.zeros(problem.cells)
-    )
+    weight = problem.weight[flows // cell.shape[1]] * split.take(flows) ** problem.alpha
+    band_per_bps = 1 / (efficiency * problem.bandwidth_hz[flow_cell])
+    free = np.zeros(problem.cells)
+    allocation = allocate_cells(problem, flow_cell, weight, band_per_bps, load, free)
     flow_bps, bandwidth_hz = np.zeros(cell.shape), np.zeros(cell.shape)
-    flow_bps[flows], bandwidth_hz[flows] = (
-        allocation.rate_bps,
-        allocation.rate_bps / efficiency[flows],
-    )
+    flow_bps.ravel()[flows] = allocation.rate_bps
+    bandwidth_hz.ravel()[flows] = allocation.rate_bps / efficiency
     prices = Prices(
         bandwidth=allocation.load_price,
         interference=np.zeros(problem.cells),

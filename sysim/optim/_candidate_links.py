@@ -10,7 +10,7 @@ Both sums keep to one carrier. Each costs users times K operations, not the squa
 links.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
@@ -18,7 +18,7 @@ import numpy as np
 
 from sysim.core import Array, Bools, Floats, Ints, kernel, totals
 from sysim.optim._problem import Problem
-from sysim.optim._rate_table import look_up, tabulate
+from sysim.optim._rate_table import inverse_efficiency, locate, tabulate
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +33,8 @@ class CandidateLinks:
     problem: Problem
     rate_table: Floats
     """The problem's rate map, from `tabulate`."""
+    knot_hz_per_bps: Floats
+    """One over the efficiency at each of its knots."""
     valid: Bools
     """False for padding, which points at cell 0 and must be given no traffic."""
     user: Ints
@@ -48,25 +50,24 @@ class CandidateLinks:
         """All the candidate links of a problem."""
         cell = np.ascontiguousarray(problem.candidate_cells.T, dtype=np.int64)
         valid, cell = cell >= 0, np.maximum(cell, 0)
-        user = np.tile(np.arange(problem.users), (len(cell), 1))
+        user = np.arange(problem.users) + np.zeros_like(cell)
         signal = np.where(valid, np.ascontiguousarray(problem.candidate_snr.T), 1e-30)
-        user_carrier = user * problem.background.shape[1] + problem.carrier[cell]
-        rate_table = tabulate(problem.efficiency, problem.min_sinr)
-        bandwidth_hz = problem.bandwidth_hz.take(cell)
-        return cls(problem, rate_table, valid, user, cell, signal, bandwidth_hz, user_carrier)
+        user_carrier = user * problem.background.shape[1] + problem.carrier.take(cell)
+        table = tabulate(problem.efficiency, problem.min_sinr)
+        each = valid, user, cell, signal, problem.bandwidth_hz.take(cell), user_carrier
+        return cls(problem, table, np.exp(-table[:, 0]), *each)
 
     def pick(self, flat: Ints) -> Self:
         """The links at these flat indices."""
-        names = "valid", "user", "cell", "signal", "bandwidth_hz", "user_carrier"
-        return replace(self, **{name: getattr(self, name).take(flat) for name in names})
+        each = self.valid, self.user, self.cell, self.signal, self.bandwidth_hz, self.user_carrier
+        picked: list[Array] = [values.take(flat) for values in each]
+        return type(self)(self.problem, self.rate_table, self.knot_hz_per_bps, *picked)
 
     @cached_property
-    def is_candidate(self) -> Bools:
-        """Shape (users, K). Which of each user's neighbours are its candidates."""
-        user, slot = np.nonzero(self.problem.candidates >= 0)
-        marked = np.zeros(self.problem.snr.shape, dtype=bool)
-        marked[user, self.problem.candidates[user, slot]] = True
-        return marked
+    def listed(self) -> Ints:
+        """The problem's candidate links, as flat indices into its `snr`."""
+        columns, (users, heard) = self.problem.candidates, self.problem.snr.shape
+        return (columns + heard * np.arange(users)[:, None])[columns >= 0]
 
     def band_per_bps_at(self, load: Floats) -> tuple[Floats, Floats]:
         """What one bit/s takes of the band on each link, when cells radiate `load` (cells,).
@@ -76,23 +77,20 @@ class CandidateLinks:
             bandwidth)`; and its sensitivity, the derivative of its logarithm with respect to the
             interference over noise. Both have the links' shape.
         """
-        log_efficiency, sensitivity = self.log_efficiency_at(load, self.problem.received(load))
-        return np.exp(-log_efficiency) / self.bandwidth_hz, sensitivity
-
-    def log_efficiency_at(self, load: Floats, received: Floats) -> tuple[Floats, Floats]:
-        """The links' log bit/s/Hz and sensitivities, given `problem.received(load)`."""
-        log_efficiency, sensitivity = np.empty((2, *self.cell.shape))
+        band_per_bps, sensitivity = np.empty(self.cell.shape), np.empty(self.cell.shape)
         _look_up_links(
             self.rate_table,
+            self.knot_hz_per_bps,
             self.cell.ravel(),
             self.signal.ravel(),
+            self.bandwidth_hz.ravel(),
             self.user_carrier.ravel(),
             load,
-            received.ravel(),
-            log_efficiency.ravel(),
+            self.problem.received(load).ravel(),
+            band_per_bps.ravel(),
             sensitivity.ravel(),
         )
-        return log_efficiency, sensitivity
+        return band_per_bps, sensitivity
 
     def by_cell(self, values: Array) -> Floats:
         """Sum one value per link over each cell's links, to shape (cells,)."""
@@ -104,58 +102,69 @@ class CandidateLinks:
         The problem's own cost of load is paid in the same way, and is included.
         """
         problem = self.problem
-        by_carrier, price = np.zeros(problem.background.shape), np.zeros(problem.cells)
+        by_user, price = np.zeros(problem.background.size), np.zeros(problem.cells)
         _sum_by_user(
             self.cell.ravel(),
             self.signal.ravel(),
             self.user_carrier.ravel(),
             mu_z.ravel(),
-            by_carrier.ravel(),
+            by_user,
             price,
         )
-        for carrier in range(problem.background.shape[1]):
-            charges = np.zeros(problem.cells)
-            _add_charges(problem.neighbours, problem.snr, by_carrier, carrier, charges)
-            price += charges * (problem.carrier == carrier)
-        return np.maximum(price, 0) + problem.load_cost
+        charges = np.zeros((problem.background.shape[1], problem.cells))
+        _add_charges(problem.neighbours, problem.snr, problem.carrier, by_user, charges, price)
+        return price + problem.load_cost
 
 
 @kernel(allocates=False)
 def _look_up_links(
     rate_table: Floats,
+    knot_hz_per_bps: Floats,
     cell: Ints,
     signal: Floats,
+    bandwidth_hz: Floats,
     user_carrier: Ints,
     load: Floats,
     received: Floats,
-    log_efficiency: Floats,
+    band_per_bps: Floats,
     sensitivity: Floats,
 ) -> None:
-    """Fill the last two arrays, for `log_efficiency_at`."""
+    """Fill the last two arrays, for `band_per_bps_at`."""
     for link in range(len(cell)):
         own = signal[link] * load[np.uint64(cell[link])]
         per_noise = 1 / max(received[np.uint64(user_carrier[link])] - own, 1.0)
-        log_efficiency[link], slope = look_up(rate_table, signal[link] * per_noise)
-        sensitivity[link] = slope * per_noise
+        at = locate(signal[link] * per_noise)
+        sensitivity[link] = rate_table[at[0], 1] * per_noise
+        band_per_bps[link] = (
+            inverse_efficiency(rate_table, knot_hz_per_bps, at) / bandwidth_hz[link]
+        )
 
 
 @kernel(allocates=False)
 def _sum_by_user(
-    cell: Ints, signal: Floats, user_carrier: Ints, mu_z: Floats, by_carrier: Floats, price: Floats
+    cell: Ints, signal: Floats, user_carrier: Ints, mu_z: Floats, by_user: Floats, price: Floats
 ) -> None:
     """Sum mu^z by user and carrier, and take off `price` what `_add_charges` will add too much.
 
     A cell does not disturb its own links.
     """
     for link in range(len(cell)):
-        by_carrier[np.uint64(user_carrier[link])] += mu_z[link]
+        by_user[np.uint64(user_carrier[link])] += mu_z[link]
         price[np.uint64(cell[link])] -= mu_z[link] * signal[link]
 
 
 @kernel(allocates=False)
-def _add_charges(neighbours: Ints, snr: Floats, mu_z: Floats, carrier: int, price: Floats) -> None:
-    """Add to each cell's price the `mu^z * snr` of every user that hears it, for one carrier."""
-    for user in range(len(snr)):
-        charge = mu_z[user, carrier]
-        for column in range(snr.shape[1]):
-            price[np.uint32(neighbours[user, column])] += charge * snr[user, column]
+def _add_charges(
+    neighbours: Ints, snr: Floats, carrier: Ints, mu_z: Floats, charges: Floats, price: Floats
+) -> None:
+    """Add to each cell's price the `mu^z * snr` of every user that hears it on its carrier.
+
+    `charges`, of shape (carriers, cells), is scratch space that comes in as zeros.
+    """
+    for on in range(len(charges)):
+        for user in range(len(snr)):
+            charge = mu_z[user * len(charges) + on]
+            for column in range(snr.shape[1]):
+                charges[on, np.uint32(neighbours[user, column])] += charge * snr[user, column]
+    for cell in range(len(price)):
+        price[cell] = max(price[cell] + charges[carrier[cell], cell], 0.0)

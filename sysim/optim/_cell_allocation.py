@@ -17,6 +17,8 @@ flows there are. The local search calls this several times for every move that i
 
 import math
 
+import numpy as np
+
 from sysim.core import Floats, Ints, kernel, subroutine
 from sysim.optim._problem import Problem
 
@@ -178,7 +180,7 @@ def allocate_each_cell(
     end = 0
     for cell in range(len(max_load)):
         first = end
-        while end < len(flow_cell) and flow_cell[end] == cell:
+        while end < len(flow_cell) and flow_cell[np.uint64(end)] == cell:
             end += 1
         floors = load_price[cell], rate_price[cell]
         load_price[cell], rate_price[cell], load[cell] = allocate_cell(
@@ -191,6 +193,7 @@ def allocate_each_cell(
             backhaul_bps,
             cell,
         )
-        for flow in range(first, end):
-            cost = load_price[cell] * band_per_bps[flow] + rate_price[cell]
-            rate_bps[flow] = demand_bps(weight[flow], cost, alpha)
+    for flow in range(len(flow_cell)):
+        at = np.uint64(flow_cell[flow])
+        cost = load_price[at] * band_per_bps[flow] + rate_price[at]
+        rate_bps[flow] = demand_bps(weight[flow], cost, alpha)

@@ -85,11 +85,11 @@ def solve_distributed(
     ]
     sent = ([sent[0]] * delay_rounds + sent)[-delay_rounds - 1 :]
     for _ in range(rounds):
-        demand = user_demand(links, sent[0], penalty, smoothing)
+        demand = user_demand(links, sent[0], np.exp(-penalty), smoothing)
         latest, _ = update_prices(links, sent[-1], demand, power_reduction, 1 / (1 + delay_rounds))
         sent = [*sent[1:], latest]
 
-    split = user_demand(links, sent[0], penalty, smoothing).split
+    split = user_demand(links, sent[0], np.exp(-penalty), smoothing).split
     split = (
         pruned(split, MIN_SPLIT) if multiflow else single_cell_split(links, split.argmax(axis=0))
     )

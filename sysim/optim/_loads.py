@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sysim.core import Floats, Ints
+from sysim.core import Floats, Ints, kernel
 from sysim.optim._allocate import CellAllocation, allocate_cells
 from sysim.optim._candidate_links import CandidateLinks
 from sysim.optim._cell_lists import order_by_cell
@@ -79,11 +79,8 @@ def fit_loads(
     """
     problem = links.problem
     flat, flows, weight = _flows(links, split)
-    whole, free, cell_weight = (
-        np.ones(problem.cells),
-        np.zeros(problem.cells),
-        flows.by_cell(weight),
-    )
+    whole, free = np.ones(problem.cells), np.zeros(problem.cells)
+    cell_weight = flows.by_cell(weight)
 
     if rounds:
         load = np.where(cell_weight > 0, np.where(load > silent_below, load, 0.2), 0)
@@ -94,21 +91,33 @@ def fit_loads(
         band_spending = allocation.load_price[flows.cell] * allocation.rate_bps * band_per_bps
         price = flows.interference_price(band_spending * sensitivity)
         allocation = allocate_cells(problem, flows.cell, weight, band_per_bps, whole, price)
-        change = np.log(np.maximum(allocation.load, 1e-12) / np.maximum(load, 1e-12))
-        load = np.minimum(load * np.exp(STEP * change), 1)
+        distance = _step_loads(load, allocation.load, cell_weight)
         band_per_bps, sensitivity = flows.band_per_bps_at(load)
-        if cell_weight @ np.abs(change) <= tolerance * cell_weight.sum():
+        if distance <= tolerance:
             break
 
     feasible = allocate_cells(problem, flows.cell, weight, band_per_bps, load, free)
     if not rounds:
         allocation = feasible
     rate_bps = np.zeros(split.shape)
-    rate_bps.put(flat, feasible.rate_bps)
-    band_spending = allocation.load_price[flows.cell] * allocation.rate_bps * band_per_bps
+    rate_bps.ravel()[flat] = feasible.rate_bps
     utility = problem.utility(rate_bps.sum(axis=0))
+    band_spending = allocation.load_price[flows.cell] * allocation.rate_bps * band_per_bps
     mu_z = band_spending * sensitivity
     return Plan(split, flows, flat, load, price, allocation, band_spending, mu_z, rate_bps, utility)
+
+
+@kernel(allocates=False)
+def _step_loads(load: Floats, wanted: Floats, cell_weight: Floats) -> float:
+    """Move `load` towards `wanted`, in place. Returns the weighted mean of their log distances."""
+    distance, total = 0.0, 1e-300
+    for cell in range(len(load)):
+        total += cell_weight[cell]
+        if wanted[cell] != load[cell]:
+            change = np.log(max(wanted[cell], 1e-12) / max(load[cell], 1e-12))
+            load[cell] = min(load[cell] * np.exp(STEP * change), 1.0)
+            distance += cell_weight[cell] * abs(change)
+    return distance / total
 
 
 def own_loads(links: CandidateLinks, split: Floats, heard_load: Floats, price: Floats) -> Floats:

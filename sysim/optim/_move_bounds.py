@@ -7,7 +7,7 @@ By (22), a user of weight w, whose link takes the share b of the band per bit/s,
 `d = w^(1 / alpha) * b^(1 - 1 / alpha)`. Users whose demands sum to D ask at the price p for the
 load `x = min(D / p^(1 / alpha), 1)`, and their utility is then
 
-    D log(x / D) + sum(w log(w / b))        for log utility
+    D log(x / D) - sum(w log(b))            for log utility, but for a constant
     D^alpha * x^(1 - alpha) / (1 - alpha)   otherwise
 
 A cell's harm to other cells' users is concave in its load, since the first watt does most. So the
@@ -19,6 +19,8 @@ The bound is not strict. The rate map's cap bends the other way, and a cell's me
 renewed only when its own users change. `SLACK` allows for that. Where backhaul binds there is no
 such closed form, and every move is valued in full.
 """
+
+from typing import Any
 
 import numpy as np
 
@@ -56,58 +58,57 @@ def mark_promising(
     Returns:
         Whether any other candidate is marked.
     """
+    mover = s.users[user]
     for slot in range(len(bonus)):
-        if bonus[slot, user] > -np.inf and not s.cells[candidate[slot, user]].has_outlook:
-            _renew_outlook(s, candidate[slot, user], s.users[user].band_spending)
+        cell = s.cells[np.uint64(candidate[slot, user])]
+        if (bonus[slot, user] > -np.inf) & (not cell.has_outlook):
+            _renew_outlook(s, candidate[slot, user], mover.band_spending)
 
     # The most that the network gains if the user leaves.
-    home = s.users[user].serving
-    outlook, price = s.cells[home], s.cells[home].lowering_price
-    demand, own_value = _demand(s, user, home, s.users[user].log_efficiency)
-    rest = outlook.demand - demand
+    home = s.cells[np.uint64(mover.serving)]
+    demand, own_value = _demand(s.alpha, mover, home, mover.log_efficiency)
+    rest, price = home.demand - demand, home.lowering_price
     rest = rest if rest > 1e-9 * demand else 0.0
-    load = min(_wanted_load(s, rest, price), s.cells[home].load)
-    lowered = s.cells[home].load - load
-    leaving = _value(s, rest, load) - outlook.value - own_value + price * lowered
-    to_beat = bonus[old, user] - leaving - SLACK * s.users[user].band_spending
+    load = min(_wanted_load(s, rest, price), home.load)
+    lowered = home.load - load
+    leaving = _value(s.alpha, rest, load) - home.value - own_value + price * lowered
+    to_beat = bonus[old, user] - leaving - SLACK * mover.band_spending
 
     found = False
     for slot in range(len(bonus)):
-        cell, signal = candidate[slot, user], candidate_snr[slot, user]
-        promising[slot] = bonus[slot, user] > -np.inf
-        if slot == old or not promising[slot]:
-            continue
-        if not (s.cells[home].backhaul_binds or s.cells[cell].backhaul_binds):
-            gain = _joining(s, user, home, lowered, cell, signal)
-            promising[slot] = gain + bonus[slot, user] > to_beat
-        found |= promising[slot]
+        extra = bonus[slot, user]
+        could_gain = extra > -np.inf
+        if could_gain and slot != old:
+            cell = s.cells[np.uint64(candidate[slot, user])]
+            if not (home.backhaul_binds or cell.backhaul_binds):
+                received, signal = s.received[user, cell.carrier], candidate_snr[slot, user]
+                could_gain = _joining(s, mover, lowered, cell, received, signal) + extra > to_beat
+            found |= could_gain
+        promising[slot] = could_gain
     return found
 
 
 @inner
 def _joining(
-    s: SearchState, user: int, home: int, lowered: float, cell: int, signal: float
+    s: SearchState, user: Any, lowered: float, cell: Any, received: float, signal: float
 ) -> float:
-    """The most that is gained if the user joins `cell`, once `home` is `lowered` in load."""
-    outlook, load = s.cells[cell], s.cells[cell].load
-    received, price = s.received[user, s.cells[cell].carrier], outlook.raising_price
-    if s.cells[cell].carrier == s.cells[home].carrier:
+    """The most that is gained if a user joins a cell, once its own is `lowered` in load."""
+    load, price = cell.load, cell.raising_price
+    if cell.carrier == user.carrier:
         if price > 0:  # The user is one of the cell's victims now, but will not be then.
-            rise = outlook.top_load - load
-            noise = max(received - s.users[user].signal * s.cells[home].load, 1.0) + rise * signal
-            fall = (
-                s.users[user].log_efficiency
-                - look_up(s.rate_table, s.users[user].signal / noise)[0]
-            )
+            rise = cell.top_load - load
+            noise = max(user.noise, 1.0) + rise * signal
+            fall = user.log_efficiency - look_up(s.rate_table, user.signal / noise)[0]
             if s.alpha != 1:
                 fall = np.expm1((s.alpha - 1) * fall) / (s.alpha - 1)
-            price = max(price - s.users[user].band_spending * fall / rise, 0.0)
-        received -= lowered * s.users[user].signal
+            price = max(price - user.band_spending * fall / rise, 0.0)
+        received -= lowered * user.signal
     log_efficiency, _ = look_up(s.rate_table, signal / max(received - signal * load, 1.0))
-    demand, own_value = _demand(s, user, cell, log_efficiency)
-    demand += outlook.demand
+    demand, own_value = _demand(s.alpha, user, cell, log_efficiency)
+    demand += cell.demand
     wanted = max(_wanted_load(s, demand, price), load)
-    return _value(s, demand, wanted) - outlook.value + own_value - price * (wanted - load)
+    gain: float = _value(s.alpha, demand, wanted) - cell.value + own_value - price * (wanted - load)
+    return gain
 
 
 @subroutine
@@ -116,10 +117,11 @@ def _renew_outlook(s: SearchState, cell: int, user_spending: float) -> None:
     outlook, load = s.cells[cell], s.cells[cell].load
     demand, spending, user = 0.0, SPARE_USERS * user_spending, s.cells[cell].first_user
     while user >= 0:
-        demand += _demand(s, user, cell, s.users[user].log_efficiency)[0]
+        demand += _demand(s.alpha, s.users[user], outlook, s.users[user].log_efficiency)[0]
         spending += s.users[user].band_spending
         user = s.users[user].next_user
-    outlook.has_outlook, outlook.demand, outlook.value = True, demand, _value(s, demand, load)
+    outlook.has_outlook, outlook.demand = True, demand
+    outlook.value = _value(s.alpha, demand, load)
     outlook.lowering_price, outlook.raising_price, outlook.top_load = 0.0, 0.0, 1.0
     if not s.power_reduction:
         return
@@ -135,13 +137,13 @@ def _renew_outlook(s: SearchState, cell: int, user_spending: float) -> None:
 
 
 @inner
-def _demand(s: SearchState, user: int, cell: int, log_efficiency: float) -> tuple[float, float]:
+def _demand(alpha: float, user: Any, cell: Any, log_efficiency: float) -> tuple[float, float]:
     """A user's demand d on a link, and the term that it adds to `_value` under log utility."""
-    weight = s.users[user].weight
-    if s.alpha == 1:
-        return weight, weight * (log_efficiency + np.log(weight * s.cells[cell].bandwidth_hz))
-    rate_bps = np.exp(log_efficiency) * s.cells[cell].bandwidth_hz
-    return (weight * rate_bps) ** (1 / s.alpha) / rate_bps, 0.0
+    log_rate = log_efficiency + cell.log_bandwidth
+    if alpha == 1:
+        return user.weight, user.weight * log_rate
+    rate_bps = np.exp(log_rate)
+    return (user.weight * rate_bps) ** (1 / alpha) / rate_bps, 0.0
 
 
 @inner
@@ -153,10 +155,10 @@ def _wanted_load(s: SearchState, demand: float, price: float) -> float:
 
 
 @inner
-def _value(s: SearchState, demand: float, load: float) -> float:
+def _value(alpha: float, demand: float, load: float) -> float:
     """The utility of users with this total demand, who share this load."""
     if demand == 0:
         return 0.0
-    if s.alpha == 1:
+    if alpha == 1:
         return demand * np.log(load / demand)
-    return load * (demand / load) ** s.alpha / (1 - s.alpha)
+    return load * (demand / load) ** alpha / (1 - alpha)

@@ -40,11 +40,12 @@ Arrays of links have shape (M, users), and arrays of prices (cells,). A round is
 improve the utility, and the iterates are feasible only in the limit.
 """
 
+import math
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from sysim.core import Floats, totals
+from sysim.core import Floats, Ints, inner, kernel, totals
 from sysim.optim._candidate_links import CandidateLinks
 from sysim.optim._problem import Problem, checked, of_group
 from sysim.optim._solution import Prices
@@ -60,6 +61,7 @@ INTERFERENCE_STEP = 0.5
 MOST_BANDS = 100.0
 """The most bands that a user asks of a cell that costs nothing: the limit on x in (8)."""
 _TINY = 1e-300
+_LEAST_ODDS = math.exp(-50)  # of a link against its user's cheapest
 
 
 class Demand(NamedTuple):
@@ -132,31 +134,82 @@ def warm_prices(problem: Problem, prices: Prices, power_reduction: bool) -> Pric
     )
 
 
-def user_demand(links: CandidateLinks, prices: Prices, penalty: Floats, smoothing: float) -> Demand:
+def user_demand(links: CandidateLinks, prices: Prices, appeal: Floats, smoothing: float) -> Demand:
     """Step (26a): the rate that each user asks of each of its links, at these prices.
 
     Args:
         links: The candidate links.
         prices: The cells' prices, and the loads that set the interference.
-        penalty: Shape (M, users). Added to a link's log cost when the user splits its demand: the
-            handover charge, or infinity to bar the link.
+        appeal: Shape (M, users). `exp(-penalty)`, where the penalty is the handover charge, or
+            infinity to bar the link.
         smoothing: The width of the soft minimum, in log cost. Smaller values give sharper splits.
     """
     problem = links.problem
     band_per_bps, sensitivity = links.band_per_bps_at(prices.load)
-    load_price = (prices.bandwidth + prices.interference).take(links.cell)
-    rate_price = prices.backhaul + of_group(problem, prices.group_backhaul)
-    cost = load_price * band_per_bps + rate_price.take(links.cell)
-    # A floor on the cost keeps the demand within MOST_BANDS.
-    cost = np.maximum(cost, problem.weight * (band_per_bps / MOST_BANDS) ** problem.alpha)
-    log_cost = np.log(cost) + penalty
-    lowest = log_cost.min(axis=0, initial=1e9)
-    split = np.exp(np.maximum((lowest - log_cost) / smoothing, -50)) * (penalty < np.inf)
-    split /= np.maximum(split.sum(axis=0), _TINY)
-    rate_bps = split * (problem.weight / cost) ** (1 / problem.alpha)
-    elasticity = 1 / problem.alpha + (1 - split) / smoothing
-    mu_z = load_price * rate_bps * band_per_bps * sensitivity
-    return Demand(split, rate_bps, band_per_bps, cost, elasticity, mu_z)
+    split, rate_bps, cost, elasticity, mu_z = np.empty((5, *appeal.shape))
+    demand = Demand(split, rate_bps, band_per_bps, cost, elasticity, mu_z)
+    _fill_demand(
+        demand,
+        links.cell,
+        appeal,
+        sensitivity,
+        problem.weight,
+        prices.bandwidth + prices.interference,
+        prices.backhaul + of_group(problem, prices.group_backhaul),
+        problem.alpha,
+        float(smoothing),
+    )
+    return demand
+
+
+@kernel(allocates=False)
+def _fill_demand(
+    demand: Demand,
+    cell: Ints,
+    appeal: Floats,
+    sensitivity: Floats,
+    weight: Floats,
+    load_price: Floats,
+    rate_price: Floats,
+    alpha: float,
+    smoothing: float,
+) -> None:
+    """Work out the rest of `demand` from its `band_per_bps`, by the formulas at the top."""
+    split, rate_bps, band_per_bps, cost, elasticity, mu_z = demand
+    slots, users = cell.shape
+    for slot in range(slots):
+        for user in range(users):
+            at, band = np.uint64(cell[slot, user]), band_per_bps[slot, user]
+            # A floor on the cost keeps the demand within MOST_BANDS.
+            floor = weight[user] * _power(band * (1 / MOST_BANDS), alpha)
+            cost[slot, user] = max(load_price[at] * band + rate_price[at], floor)
+            mu_z[slot, user] = load_price[at] * band * sensitivity[slot, user]
+            rate_bps[slot, user] = weight[user] / cost[slot, user]
+            split[slot, user] = appeal[slot, user] * rate_bps[slot, user]
+    for user in range(users):
+        best = total = _TINY
+        for slot in range(slots):
+            best = max(best, split[slot, user])
+        for slot in range(slots):
+            odds = max(_power(split[slot, user] * (1 / best), 1 / smoothing), _LEAST_ODDS)
+            split[slot, user] = odds = odds * (appeal[slot, user] > 0)
+            total += odds
+        for slot in range(slots):
+            split[slot, user] *= 1 / total
+    for slot in range(slots):
+        for user in range(users):
+            rate = split[slot, user] * _power(rate_bps[slot, user], 1 / alpha)
+            rate_bps[slot, user] = rate
+            mu_z[slot, user] *= rate
+            elasticity[slot, user] = 1 / alpha + (1 - split[slot, user]) * (1 / smoothing)
+
+
+@inner
+def _power(base: float, exponent: float) -> float:
+    """`base ** exponent`, many times faster for the exponents of the default settings."""
+    if exponent == 1:
+        return base
+    return base * (base * base) * (base * base) if exponent == 5 else math.pow(base, exponent)
 
 
 def update_prices(
@@ -195,8 +248,8 @@ def update_prices(
     # Each of a cell's prices could remove its excess demand alone, so those in play share the step.
     moving_prices = 1.0 * ((prices.bandwidth > 0) | (band_change > 0))
     backhaul, group_backhaul = prices.backhaul, prices.group_backhaul
-    if len(group_backhaul) or backhaul.any() or np.isfinite(problem.backhaul_bps).any():
-        backhaul_usage = _Usage.of(links, demand, 1.0)
+    if len(group_backhaul) or backhaul.any() or problem.backhaul_bps.min() < np.inf:
+        backhaul_usage = _Usage.of(links, demand, np.ones(demand.cost.shape))
         group_usage = _Usage(
             *(totals(problem.group + 1, x, len(group_backhaul) + 1)[1:] for x in backhaul_usage)
         )
@@ -220,7 +273,7 @@ def update_prices(
         group_backhaul=group_backhaul,
         load=load,
     )
-    return following, imbalance / max((demand.rate_bps * demand.cost).sum(), _TINY)
+    return following, imbalance / max(np.einsum("ij,ij", demand.rate_bps, demand.cost), _TINY)
 
 
 class _Usage(NamedTuple):
@@ -237,11 +290,11 @@ class _Usage(NamedTuple):
     """
 
     @classmethod
-    def of(cls, links: CandidateLinks, demand: Demand, per_bps: Floats | float) -> Self:
+    def of(cls, links: CandidateLinks, demand: Demand, per_bps: Floats) -> Self:
         """Sum the demand of links on which one bit/s takes `per_bps` of the resource."""
-        use = demand.rate_bps * per_bps
-        fixed_split = use * per_bps / demand.cost
-        return cls(*map(links.by_cell, (use, fixed_split * demand.elasticity, fixed_split)))
+        sums = np.zeros((3, links.problem.cells))
+        _sum_usage(links.cell, demand.rate_bps, demand.cost, demand.elasticity, per_bps, sums)
+        return cls(sums[0], sums[1], sums[2])
 
     def newton_step(self, price: Floats, limit: Floats | float) -> tuple[Floats, float]:
         """The price changes that would bring the use to `limit`, and the value of the mismatch.
@@ -263,5 +316,20 @@ class _Usage(NamedTuple):
         fixed_split = np.maximum(self.fixed_split_slope, _TINY)
         elasticity = np.maximum(self.slope / fixed_split, 0.1)
         excess = np.log(np.maximum(self.use / np.maximum(limit, 1e-9), _TINY)) / elasticity
-        change = self.use / fixed_split * np.expm1(excess.clip(-2, 2))
+        change = self.use / fixed_split * np.expm1(np.minimum(np.maximum(excess, -2), 2))
         return change, (np.abs(np.maximum(change, -price)) * elasticity * self.use).sum()
+
+
+@kernel(allocates=False)
+def _sum_usage(
+    cell: Ints, rate_bps: Floats, cost: Floats, elasticity: Floats, per_bps: Floats, sums: Floats
+) -> None:
+    """Add each link's part to the rows of `sums`, which are the fields of `_Usage`."""
+    for slot in range(len(cell)):
+        for user in range(cell.shape[1]):
+            at, use = np.uint64(cell[slot, user]), rate_bps[slot, user] * per_bps[slot, user]
+            if use:
+                fixed_split = use * per_bps[slot, user] / cost[slot, user]
+                sums[0, at] += use
+                sums[1, at] += fixed_split * elasticity[slot, user]
+                sums[2, at] += fixed_split

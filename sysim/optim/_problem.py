@@ -158,7 +158,7 @@ class Problem:
         keep("candidates", candidates, (links[0], width), np.int32, -1, links[1] - 1)
         if not (width and links[1]):
             raise InputError("snr and candidates need at least one column each.")
-        self.candidates[(self.candidate_snr == 0) | ~usable[self.candidate_cells]] = -1
+        self.candidates[(self.candidate_snr == 0) | ~usable.take(self.candidate_cells)] = -1
 
     @classmethod
     def from_power(
@@ -212,10 +212,10 @@ class Problem:
         Returns:
             Shape (users, carriers), at least 1.
         """
-        total = 1 + self.background
-        for carrier in range(total.shape[1]):
-            radiated = np.multiply(load, self.carrier == carrier, dtype=float)
-            _add_received(self.neighbours, self.snr, radiated, carrier, total)
+        total, radiated = 1 + self.background, np.array(load, dtype=float)
+        for carrier in range(carriers := total.shape[1]):
+            on_carrier = radiated * (self.carrier == carrier) if carriers > 1 else radiated
+            _add_received(self.neighbours, self.snr, on_carrier, carrier, total)
         return total
 
     def sinr(self, load: ArrayLike = 1.0, columns: Ints | None = None) -> Floats:
@@ -233,8 +233,8 @@ class Problem:
         columns = self.candidates if columns is None else columns
         cells = in_columns(self.neighbours, columns)
         signal = in_columns(self.snr, columns) * (columns >= 0)
-        total = in_columns(self.received(loads), self.carrier[cells])
-        return signal / np.maximum(total - signal * loads[cells], 1)
+        total = in_columns(self.received(loads), self.carrier.take(cells))
+        return signal / np.maximum(total - signal * loads.take(cells), 1)
 
     def utility(self, rate_bps: Floats) -> float:
         """The objective (13) at the users' total rates.
@@ -243,8 +243,9 @@ class Problem:
             rate_bps: Shape (users,). Users with no rate are left out of the sum, so compare
                 utilities only between allocations that serve the same users.
         """
-        served = rate_bps > 0
-        weight, rate = self.weight[served], rate_bps[served]
+        weight, rate = self.weight, rate_bps
+        if not (served := rate_bps > 0).all():
+            weight, rate = weight[served], rate[served]
         each = np.log(rate) if self.alpha == 1 else rate ** (1 - self.alpha) / (1 - self.alpha)
         return float((weight * each).sum())
 
@@ -291,8 +292,8 @@ def strongest(
 
 
 def in_columns(values: Array, columns: Ints) -> Array:
-    """Each row's values in that row's columns: `np.take_along_axis`, with less overhead."""
-    return values[np.arange(len(values))[:, None], columns]
+    """Each row's values in that row's columns, and any value where a column is -1."""
+    return values.take(columns + values.shape[1] * np.arange(len(values))[:, None])
 
 
 def of_group(problem: Problem, values: Floats) -> Floats:

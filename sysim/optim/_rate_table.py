@@ -96,6 +96,18 @@ def interpolate(table: Floats, at: tuple[np.uint32, float], column: int) -> floa
 
 
 @inner
+def inverse_efficiency(rate_table: Floats, at_knots: Floats, at: tuple[np.uint32, float]) -> float:
+    """`exp(-log efficiency)` at a place from `locate`, given its values `at_knots`.
+
+    The rise x from the knot is a few hundredths, so that a short series gives exp(-x) to rounding.
+    """
+    knot, fraction = at
+    x = fraction * (rate_table[knot + np.uint32(1), 0] - rate_table[knot, 0])
+    inverse: float = at_knots[knot] * (1 - x * (1 - x * (1 / 2 - x * (1 / 6 - x * (1 / 24)))))
+    return inverse
+
+
+@inner
 def look_up(rate_table: Floats, sinr: float) -> tuple[float, float]:
     """The log efficiency (interpolated) and its slope at a linear SINR."""
     at = locate(sinr)

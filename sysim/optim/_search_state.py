@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sysim.core import Array, Floats, Ints, kernel, subroutine
+from sysim.core import Array, Floats, Ints, inner, kernel, subroutine
 from sysim.optim._candidate_links import CandidateLinks
 from sysim.optim._cell_allocation import backhaul_limits
 from sysim.optim._loads import Plan
@@ -21,7 +21,9 @@ USER = np.dtype(
     [
         ("weight", float),
         ("serving", np.int64),  # its cell, or -1
-        ("signal", float),  # that cell's power over noise
+        ("carrier", np.int64),  # that cell's carrier, or -1
+        ("signal", float),  # its power over noise
+        ("noise", float),  # the noise and interference on that link, over the noise
         ("log_efficiency", float),  # the logarithm of that link's bit/s/Hz
         ("band_spending", float),  # the utility gained per neper of that, as in `Plan`
         ("next_user", np.int64),  # the next of the same cell, or -1
@@ -32,11 +34,9 @@ CELL = np.dtype(
     [
         ("carrier", np.int64),
         ("bandwidth_hz", float),
+        ("log_bandwidth", float),
         ("group_price", float),  # of its shared backhaul, held fixed
-        (
-            "linear_price",
-            float,
-        ),  # the interference price from users who are not victims, held fixed
+        ("linear_price", float),  # the interference price from all but victims, held fixed
         ("load", float),
         ("price", float),  # the whole interference price at `load`
         ("first_user", np.int64),  # the head of the list of its users, or -1
@@ -87,51 +87,30 @@ def search_state(
     """Lay a single-cell plan out for `sweep`."""
     problem, flows = links.problem, plan.flows
     received = problem.received(plan.load)
-    log_efficiency, _ = flows.log_efficiency_at(plan.load, received)
-
-    def by_user(values: Array, otherwise: float) -> Array:
-        spread = np.full(problem.users, otherwise, dtype=values.dtype)
-        spread[flows.user] = values
-        return spread
-
-    serving = by_user(flows.cell, -1)
-    start = np.zeros(problem.cells + 2, dtype=np.int64)
-    victim, victim_snr = np.empty(0, np.int32), np.empty(0)
-    price: Floats = np.zeros(problem.cells)
-    linear_price = price.copy()
-    if power_reduction:
-        noise = received.take(flows.user_carrier) - flows.signal * plan.load[flows.cell]
-        least_snr = by_user(linear_below_share * np.maximum(noise, 1), np.inf)
-        listed = np.flatnonzero(links.is_candidate | (problem.snr >= least_snr[:, None]))
-        victim, victim_snr = np.empty(len(listed), np.int32), np.empty(len(listed))
-        price = flows.interference_price(plan.mu_z)
-        linear_price = price.copy()
-        _list_victims(
-            listed,
-            problem.neighbours,
-            problem.snr,
-            problem.carrier,
-            serving,
-            by_user(plan.mu_z, 0),
-            start,
-            victim,
-            victim_snr,
-            linear_price,
-        )
-
-    leads = np.diff(flows.cell, prepend=-1) > 0
     users, cells = np.zeros(problem.users, USER), np.zeros(problem.cells, CELL)
-    users["weight"], users["serving"] = problem.weight, serving
-    users["signal"][flows.user] = flows.signal
-    users["log_efficiency"][flows.user] = log_efficiency
-    users["band_spending"][flows.user] = plan.band_spending
-    users["next_user"] = cells["first_user"] = -1
-    users["next_user"][flows.user[:-1]] = np.where(leads[1:], -1, flows.user[1:])
-    cells["first_user"][flows.cell[leads]] = flows.user[leads]
+    users["weight"] = problem.weight
+    users["serving"] = users["carrier"] = cells["first_user"] = -1
     cells["carrier"], cells["bandwidth_hz"] = problem.carrier, problem.bandwidth_hz
+    cells["log_bandwidth"], cells["load"] = np.log(problem.bandwidth_hz), plan.load
     cells["group_price"] = of_group(problem, plan.allocation.group_price)
     cells["backhaul_binds"] = plan.allocation.rate_price > 0
-    cells["load"], cells["price"], cells["linear_price"] = plan.load, price, linear_price.clip(0)
+    spending = plan.band_spending
+    _seat(flows.user, flows.cell, flows.signal, spending, links.rate_table, received, users, cells)
+
+    start = np.zeros(problem.cells + 2, dtype=np.int64)
+    victim, victim_snr = np.empty(0, np.int32), np.empty(0)
+    if power_reduction:
+        least_snr, mu_z = np.full(problem.users, np.inf), np.zeros(problem.users)
+        least_snr[flows.user] = linear_below_share * np.maximum(users["noise"][flows.user], 1)
+        mu_z[flows.user] = plan.mu_z
+        is_listed = problem.snr >= least_snr[:, None]
+        is_listed.ravel()[links.listed] = True
+        listed = np.flatnonzero(is_listed)
+        victim, victim_snr = np.empty(len(listed), np.int32), np.empty(len(listed))
+        cells["price"] = cells["linear_price"] = flows.interference_price(plan.mu_z)
+        heard = problem.neighbours.ravel(), problem.snr.ravel()
+        _list_victims(listed, *heard, mu_z, users, cells, start, victim, victim_snr)
+        cells["linear_price"] = np.maximum(cells["linear_price"], 0)
     return SearchState(
         alpha=problem.alpha,
         power_reduction=bool(power_reduction),
@@ -154,36 +133,61 @@ def change_load(s: SearchState, cell: int, change: float, apply: bool) -> tuple[
 
     The state is changed only if `apply` is true.
     """
-    carrier, price = s.cells[cell].carrier, s.cells[cell].linear_price
+    changed = s.cells[cell]
+    carrier, price = changed.carrier, changed.linear_price
     loss = price * change
-    for entry in range(s.victim_start[cell], s.victim_start[cell + 1]):
-        user, snr = np.uint32(s.victim[entry]), s.victim_snr[entry]
-        received, home = s.received[user, carrier] + change * snr, s.users[user].serving
-        if apply:
-            s.received[user, carrier] = received
-        if home < 0 or home == cell or s.cells[home].carrier != carrier:
-            continue
-        per_noise = 1 / max(received - s.users[user].signal * s.cells[home].load, 1.0)
-        log_efficiency, slope = look_up(s.rate_table, s.users[user].signal * per_noise)
-        band_spending, fall = (
-            s.users[user].band_spending,
-            s.users[user].log_efficiency - log_efficiency,
-        )
+    for entry in range(np.uint64(s.victim_start[cell]), np.uint64(s.victim_start[cell + 1])):
+        user, snr = s.users[np.uint32(s.victim[entry])], s.victim_snr[entry]
+        # To multiply by this is faster than a branch, which the processor could not foresee.
+        disturbed = (user.serving != cell) & (user.carrier == carrier)
+        noise = user.noise + change * snr
+        per_noise = 1 / max(noise, 1.0)
+        log_efficiency, slope = look_up(s.rate_table, user.signal * per_noise)
+        before, fall = user.band_spending * disturbed, user.log_efficiency - log_efficiency
         if s.alpha == 1:
-            loss += band_spending * fall
+            spending = before
+            loss += before * fall
         else:
-            band_spending *= np.exp((s.alpha - 1) * fall)
-            loss += (band_spending - s.users[user].band_spending) / (s.alpha - 1)
-        price += band_spending * slope * snr * per_noise
+            spending = before * np.exp((s.alpha - 1) * fall)
+            loss += (spending - before) / (s.alpha - 1)
+        price += spending * slope * snr * per_noise
         if apply:
-            s.users[user].log_efficiency, s.users[user].band_spending = (
-                log_efficiency,
-                band_spending,
-            )
+            s.received[np.uint32(s.victim[entry]), np.uint32(carrier)] += change * snr
+            if disturbed:
+                user.noise, user.log_efficiency = noise, log_efficiency
+                user.band_spending = spending
     if apply:
-        s.cells[cell].load += change
-        s.cells[cell].price = price
+        changed.load += change
+        changed.price = price
     return loss, price
+
+
+@inner
+def join(users: Array, cells: Array, received: Floats, user: int, cell: int, signal: float) -> None:
+    """Put a user at the head of a cell's list. Its efficiency and spending are left to be set."""
+    joiner, home = users[user], cells[cell]
+    joiner.serving, joiner.carrier, joiner.signal = cell, home.carrier, signal
+    joiner.noise = received[user, home.carrier] - signal * home.load
+    joiner.next_user, home.first_user = home.first_user, user
+
+
+@kernel(allocates=False)
+def _seat(
+    user: Ints,
+    cell: Ints,
+    signal: Floats,
+    band_spending: Floats,
+    rate_table: Floats,
+    received: Floats,
+    users: Array,
+    cells: Array,
+) -> None:
+    """Put each flow's user in its cell."""
+    for flow in range(len(user) - 1, -1, -1):
+        join(users, cells, received, user[flow], cell[flow], signal[flow])
+        seated = users[user[flow]]
+        seated.log_efficiency, _ = look_up(rate_table, signal[flow] / max(seated.noise, 1.0))
+        seated.band_spending = band_spending[flow]
 
 
 @kernel(allocates=False)
@@ -191,28 +195,26 @@ def _list_victims(
     listed: Ints,
     neighbours: Ints,
     snr: Floats,
-    carrier: Ints,
-    serving: Ints,
     mu_z: Floats,
+    users: Array,
+    cells: Array,
     start: Ints,
     victim: Ints,
     victim_snr: Floats,
-    linear_price: Floats,
 ) -> None:
-    """Sort by cell the links `listed`, which are flat indices into `snr`, by counting.
+    """Sort by cell the links `listed`, which are flat indices into `neighbours` and `snr`.
 
-    Fills `start`, `victim` and `victim_snr`, and takes the victims' parts of `G' mu^z` off
-    `linear_price`.
+    Fills the last three arrays, and takes the victims' parts of `G' mu^z` off `linear_price`.
     """
     for link in listed:
-        start[np.uint32(neighbours.flat[link] + 2)] += 1
+        start[np.uint32(neighbours[np.uint64(link)] + 2)] += 1
     for at in range(1, len(start)):
         start[at] += start[at - 1]
-    width = np.uint32(snr.shape[1])
+    width = np.uint32(len(snr) // max(len(users), 1))
     for link in listed:
-        user, cell, power = np.uint32(link) // width, neighbours.flat[link], snr.flat[link]
-        entry, home = np.uint64(start[np.uint32(cell + 1)]), serving[user]
+        cell, power = np.uint32(neighbours[np.uint64(link)]), snr[np.uint64(link)]
+        user, entry = np.uint32(np.uint32(link) // width), np.uint64(start[cell + np.uint32(1)])
         victim[entry], victim_snr[entry] = user, power
-        start[np.uint32(cell + 1)] += 1
-        disturbs = (cell != home) & (carrier[np.uint32(cell)] == carrier[home])
-        linear_price[np.uint32(cell)] -= mu_z[user] * power * disturbs
+        start[cell + np.uint32(1)] += 1
+        disturbed = (users[user].serving != cell) & (users[user].carrier == cells[cell].carrier)
+        cells[cell].linear_price -= mu_z[user] * power * disturbed

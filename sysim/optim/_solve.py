@@ -87,7 +87,7 @@ def solve(
     effort = effort or Effort()
     links = CandidateLinks.of(problem)
     in_use, penalty = link_penalties(links, current, handover_charge)
-    solver = _Solver(links, penalty, bool(power_reduction), effort)
+    solver = _Solver(links, penalty, np.exp(-penalty), bool(power_reduction), effort)
     if prices is not None:
         starts = [warm_prices(problem, prices, power_reduction)]
         starts += [initial_prices(links, each * power_reduction) for each in restarts]
@@ -131,13 +131,15 @@ class _Solver:
 
     links: CandidateLinks
     penalty: Floats
+    appeal: Floats
+    """`exp(-penalty)`."""
     power_reduction: bool
     effort: Effort
 
     def iterate(self, prices: Prices) -> _PriceRun:
         """Run (26) from these prices until the imbalance is small or the rounds run out."""
         for rounds in range(1, self.effort.max_rounds + 1):
-            demand = user_demand(self.links, prices, self.penalty, self.effort.smoothing)
+            demand = user_demand(self.links, prices, self.appeal, self.effort.smoothing)
             prices, imbalance = update_prices(self.links, prices, demand, self.power_reduction)
             if imbalance <= self.effort.tolerance:
                 return _PriceRun(prices, demand.split, rounds, True)
@@ -204,5 +206,5 @@ class _Solver:
         """
         for remaining in range(self.effort.split_rounds, -1, -1):
             start = plan = self.fit(pruned(split, MIN_SPLIT if remaining < 3 else 1e-6), start, 1)
-            split = plan.rate_bps * np.exp(-self.penalty)
+            split = plan.rate_bps * self.appeal
         return self.fit(plan.split, plan)

@@ -12,6 +12,7 @@ import numpy as np
 from sysim.core import Floats, Ints
 from sysim.optim._allocate import allocate_with_split
 from sysim.optim._candidate_links import CandidateLinks
+from sysim.optim._problem import in_columns
 from sysim.optim._solution import Solution
 
 MIN_SPLIT = 0.01
@@ -45,9 +46,12 @@ def final_solution(
         in_use: Shape (M, users), from `link_penalties`.
     """
     problem, used = links.problem, split > 0
-    order = np.argsort(-(split + (in_use == 2) * used), axis=0, kind="stable")
-    order = order[: used.sum(axis=0).max(initial=1)]
-    split = np.take_along_axis(split, order, axis=0).T
-    columns = np.where(split > 0, np.take_along_axis(problem.candidates, order.T, axis=1), -1)
+    rank, flows = split + (in_use == 2) * used, used.sum(axis=0).max(initial=1)
+    if flows == 1:
+        order = rank.argmax(axis=0)[:, None]
+    else:
+        order = np.argsort(-rank, axis=0, kind="stable")[:flows].T
+    split = in_columns(split.T, order)
+    columns = np.where(split > 0, in_columns(problem.candidates, order), -1)
     solution = allocate_with_split(problem, columns, split, load)
     return replace(solution, interference_price=interference_price)

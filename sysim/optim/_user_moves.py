@@ -17,7 +17,7 @@ from sysim.core import Bools, Floats, Ints, kernel, subroutine
 from sysim.optim._cell_allocation import allocate_cell, demand_bps
 from sysim.optim._move_bounds import mark_promising
 from sysim.optim._rate_table import look_up
-from sysim.optim._search_state import SearchState, change_load
+from sysim.optim._search_state import SearchState, change_load, join
 
 
 @subroutine
@@ -144,7 +144,8 @@ def sweep(
             while s.users[before].next_user != user:
                 before = s.users[before].next_user
             s.users[before].next_user = s.users[user].next_user
-        s.users[user].serving, home_price = -1, s.cells[home].price
+        s.users[user].serving = s.users[user].carrier = -1
+        home_price = s.cells[home].price
         _reallocate(s, home, home_price)
 
         # Value each candidate with and without the user. Its own comes first, and so wins a tie.
@@ -170,9 +171,8 @@ def sweep(
 
         # Put it in the best.
         cell = candidate[choice[user], user]
-        s.users[user].serving, s.users[user].signal = cell, candidate_snr[choice[user], user]
+        join(s.users, s.cells, s.received, user, cell, candidate_snr[choice[user], user])
         s.users[user].log_efficiency = best_log_efficiency
-        s.users[user].next_user, s.cells[cell].first_user = s.cells[cell].first_user, user
         _reallocate(s, cell, best_price)
         moves += choice[user] != old
     return moves

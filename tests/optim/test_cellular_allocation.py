@@ -68,8 +68,8 @@ def test_allocation_with_own_and_shared_backhaul_matches_cvxpy(seed, alpha):
 def look_up(efficiency, sinr):
     """The tabulated log efficiency and its slope, for lone links that meet only noise."""
     links = CandidateLinks.of(problem_of(sinr[:, None], efficiency=efficiency))
-    level, slope = links.log_efficiency_at(np.zeros(1), np.ones((len(sinr), 1)))
-    return level[links.valid], slope[links.valid]
+    band_per_bps, slope = links.band_per_bps_at(np.zeros(1))
+    return -np.log(band_per_bps * links.bandwidth_hz)[links.valid], slope[links.valid]
 
 
 def test_the_table_follows_a_smooth_map_and_its_slope():

@@ -257,7 +257,7 @@ def test_demand_maximises_the_smoothed_utility_and_split_shares_the_spending(smo
     prices = optim.Prices(
         bandwidth=free, interference=free, backhaul=cost, group_backhaul=free[:0], load=free + 1
     )
-    demand = user_demand(links, prices, np.where(links.valid, 0, np.inf), smoothing)
+    demand = user_demand(links, prices, 1.0 * links.valid, smoothing)
 
     def loss(log_rate):
         rate = np.exp(log_rate)
