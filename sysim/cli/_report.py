@@ -28,8 +28,12 @@ def report(
         ),
     ] = None,
     users: Annotated[
-        list[int] | None,
-        typer.Option("--user", metavar="ID", help="Add figures of this user. May be repeated."),
+        list[str] | None,
+        typer.Option(
+            "--user",
+            metavar="ID",
+            help="Add figures of this user: its id, or its name in the trace. May be repeated.",
+        ),
     ] = None,
 ) -> None:
     """Write one self-contained HTML page, with its figures as PDF and its tables as LaTeX."""

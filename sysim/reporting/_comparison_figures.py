@@ -50,7 +50,10 @@ def comparison_drawings(comparison: Comparison) -> Iterator[Drawing]:
             yield values(
                 "gain", f"{metric.name}, relative", "Change from baseline (%)", gains, caption
             )
-    rate = main if main.endswith("_mbps") else "geomean_mbps"
+    # With finite traffic the delivered rate mostly reflects what was offered.
+    finite = all(item.seeds for item in found.get("perceived_mean_mbps", [Interval(0)]))
+    usual = "perceived_mean_mbps" if finite else "geomean_mbps"
+    rate = main if main.endswith("_mbps") else usual
     if any(item.seeds for item in found[rate]):
         cost = "consumed_w" if varies_energy(comparison.manifest) else "handovers_per_user_s"
         yield "trade_off", partial(_trade_off, layout, rate, found[rate], cost, found[cost], span)

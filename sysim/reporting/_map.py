@@ -32,6 +32,7 @@ _USER = "#1f62a8"
 _MOST_USERS = 3000
 _MOST_AS_VECTORS = 3000  # cells
 _FRAMES = 40
+_TITLE_INCHES, _TALLEST_INCHES = 0.2, 4.5
 
 
 class Moment(NamedTuple):
@@ -95,12 +96,14 @@ def animation(result: Result, ground: Ground) -> bytes | None:
     if frames < 2:
         return None
     moments = [moment_at(result, result.time_s * (k + 1) / frames) for k in range(frames)]
-    rates = rate_range_mbps(np.concatenate([m.rate_bps for m in moments if m.rate_bps is not None]))
+    rate_bps = np.concatenate([m.rate_bps for m in moments if m.rate_bps is not None])
+    rates, idle = rate_range_mbps(rate_bps), bool(np.isnan(rate_bps).any())
     states = np.unique([moment.state for moment in moments])
     images = []
     for moment in moments:
-        figure = draw_map(ground, moment, rates, states)
+        figure = draw_map(ground, moment, rates, states, idle)
         figure.axes[0].set_title(f"{moment.time_s:g} s", loc="left")
+        figure.set_figheight(figure.get_figheight() + _TITLE_INCHES)
         figure.savefig(png := io.BytesIO(), format="png", dpi=200)
         images.append(Image.open(png).convert("RGB").quantize(128))
     images[0].save(
@@ -121,13 +124,16 @@ def draw_map(
     moment: Moment,
     rates_mbps: tuple[float, float] | None = None,
     states: Array | None = None,
+    idle: bool = False,
 ) -> ColumnFigure:
-    """`rates_mbps` and `states` fix the scale and the legend, for a series of maps."""
+    """`rates_mbps`, `states` and `idle` fix the scale and the legend, for a series of maps."""
     width, height = ground.high_m - ground.low_m
-    inches = min(2.85 * height / width, 4.5)  # the height of the axes
+    inches = min(2.85 * height / width, _TALLEST_INCHES)  # the height of the axes
     figure = ColumnFigure(inches + 1.25)
     grid = figure.add_gridspec(2, 2, height_ratios=(inches, 0.07), wspace=0.06)
     axes = figure.add_subplot(grid[0, :], xlabel="East (m)", ylabel="North (m)")
+    # The layout gives no room to a label that lies in the slack round a map, so leave none there.
+    axes.set_anchor("SW" if inches < _TALLEST_INCHES else "S")
     scale = draw_ground(axes, ground)
     step = len(moment.serving) // _MOST_USERS + 1
     xy, serving = moment.users_m[::step], moment.serving[::step]
@@ -160,7 +166,7 @@ def draw_map(
         bar.xaxis.set_minor_formatter(NullFormatter())
 
     keys = cell_keys(ground) | {"User": key("o", 2.5, _USER, _USER)}
-    if moment.rate_bps is not None and np.isnan(moment.rate_bps).any():
+    if idle or (moment.rate_bps is not None and np.isnan(moment.rate_bps).any()):
         keys["Idle user"] = key("o", 2.5, IDLE, IDLE)
     if states is not None or not served.all():
         keys["No cell"] = key("x", 4, ALARM, ALARM)

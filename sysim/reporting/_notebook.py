@@ -12,7 +12,7 @@ from sysim.reporting._report import load_source
 from sysim.reporting._run_charts import charts_over_time, distribution_charts, policy_charts
 from sysim.reporting._run_page import map_time_s
 from sysim.reporting._style import Plot, styled
-from sysim.reporting._user import check_users, path_plot, tracks, user_plot
+from sysim.reporting._user import path_plot, tracks, user_id, user_plot
 from sysim.results import Result
 from sysim.study import Comparison
 
@@ -58,7 +58,7 @@ def plot(
 
 def _run_drawings(result: Result, name: str | None, time_s: float) -> Iterator[Drawing]:
     if asked := re.fullmatch(r"user_(\d+)(_path)?", str(name)):
-        check_users(result, [user := int(asked[1])])
+        user = user_id(result, int(asked[1]))
         if len((track := tracks(result, [user])[user])["time_s"]):
             yield f"user_{user}", lambda: user_plot(result, user, track)
             yield f"user_{user}_path", lambda: path_plot(Ground(result), user, track)

@@ -1,18 +1,23 @@
 """Filling in the templates of the folder `pages`."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import cache
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from sysim._version import __version__
+from sysim.reporting._description import description
 from sysim.reporting._folder import Folder
 from sysim.results import METRICS, number
 
 
 def render(
-    template: str, scenario: Mapping[str, Any], folder: Folder, content: Mapping[str, Any]
+    template: str,
+    scenario: Mapping[str, Any],
+    folder: Folder,
+    content: Mapping[str, Any],
+    varied: Collection[str] = (),
 ) -> str:
     return (
         _environment()
@@ -20,7 +25,7 @@ def render(
         .render(
             content,
             name=scenario.get("name") or "Scenario",
-            description=scenario.get("description") or "",
+            description=description(scenario, varied),
             folder=folder.path.name,
             metrics=METRICS,
             version=__version__,

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,6 +34,11 @@ class Timeline:
 
     def __len__(self) -> int:
         return len(self.edges_s) - 1
+
+    def cut_at(self, times_s: Iterable[float]) -> None:
+        """Split the bins that hold these times, so that none mixes before and after."""
+        inside_s = [round(time_s, 9) for time_s in times_s if 0 < time_s < self.edges_s[-1] - 1e-9]
+        self.edges_s = np.union1d(self.edges_s, inside_s)
 
     def index(self, time_s: Array, ending: bool = False) -> Array:
         """Each time's bin. One on an edge opens a bin, or closes one if it is `ending`."""
@@ -174,11 +180,17 @@ def price_changes(result: Result) -> dict[str, tuple[Array, Array]]:
     return changes
 
 
-def recorded(result: Result) -> tuple[dict[tuple[str, str], tuple[Array, Array]], list[str]]:
-    """The policy's first metrics by name and units, and the names of any more.
+class Recorded(NamedTuple):
+    """A policy's metric: the means of its finite values over short bins, and of their times."""
 
-    Each is given as times, and as the means of its finite values over short bins.
-    """
+    time_s: Array
+    value: Array
+    averaged_s: float
+    """The bins' length if any held several values, and else 0."""
+
+
+def recorded(result: Result) -> tuple[dict[tuple[str, str], Recorded], list[str]]:
+    """The policy's first metrics by name and units, and the names of any more."""
     timeline = Timeline(result, 2 * _TIME_BINS, result.scenario.get("tti_s", 0))
     sums: dict[tuple[str, str], Array] = {}
     more: dict[str, None] = {}
@@ -197,7 +209,11 @@ def recorded(result: Result) -> tuple[dict[tuple[str, str], tuple[Array, Array]]
             parts = [timeline.count(time_s, w) for w in (None, time_s, chunk["value"][rows])]
             sums[key] = sums.get(key, 0) + np.array(parts, float)
     means = {
-        key: (time_s[rows > 0] / rows[rows > 0], value[rows > 0] / rows[rows > 0])
+        key: Recorded(
+            time_s[rows > 0] / rows[rows > 0],
+            value[rows > 0] / rows[rows > 0],
+            timeline.step_s * bool((rows > 1).any()),
+        )
         for key, (rows, time_s, value) in sums.items()
     }
     return means, list(more)

@@ -13,7 +13,7 @@ from sysim.reporting._run_tables import settings_table
 from sysim.reporting._style import styled
 from sysim.reporting._words import Wording
 from sysim.results import Result, load_result
-from sysim.study import Comparison, load_comparison
+from sysim.study import Comparison, caveats_of, load_comparison
 
 _SIGNATURE = b'<meta name="generator" content="sysim'
 
@@ -24,7 +24,7 @@ def report(
     *,
     animate: bool = False,
     time_s: float | None = None,
-    users: Iterable[int] = (),
+    users: Iterable[int | str] = (),
 ) -> Path:
     """Write one HTML page on a run or a comparison. It needs no network.
 
@@ -37,14 +37,15 @@ def report(
             comparison's folder.
         animate: Also write a run's map over time, as `animation.gif` among the figures.
         time_s: The moment of a run's map. By default just after the first event, or else the end.
-        users: Ids of a run's users, who get figures of their own and are never thinned.
+        users: A run's users, by id or by name in the trace, who get figures of their own and are
+            never thinned.
 
     Returns:
         The page's path.
     """
     if not isinstance(source, Result | Comparison):
         source = load_source(Path(source))
-    users = list(users) if isinstance(users, Iterable) else [users]
+    users = list(users) if isinstance(users, Iterable) and not isinstance(users, str) else [users]
     if isinstance(source, Comparison):
         asked = {"--animate": animate, "--time": time_s is not None, "--user": users}
         for flag in filter(asked.__getitem__, asked):
@@ -91,6 +92,7 @@ def _comparison_page(comparison: Comparison, folder: Folder) -> str:
         "comparison": comparison,
         "seeds": {run.seed for run in comparison.manifest.runs},
         "missing": sum(run.status == "missing" for run in comparison.manifest.runs),
+        "caveats": caveats_of(comparison.manifest, wording.phrase),
         "findings": list(findings(comparison, wording)),
         "figures": [folder.plot(plot) for plot in plots if plot],
         "main_tables": [folder.table(table) for table in main_tables(comparison, wording)],
@@ -98,4 +100,5 @@ def _comparison_page(comparison: Comparison, folder: Folder) -> str:
         "names": [folder.table(table) for table in names_table(comparison)],
         "settings": folder.table(settings_table(scenario, "Settings of the baseline")),
     }
-    return render("comparison.html", scenario, folder, content)
+    varied = [*comparison.keys, *(key for own in comparison.named.values() for key in own)]
+    return render("comparison.html", scenario, folder, content, varied)

@@ -49,8 +49,11 @@ def policy_charts(result: Result) -> Iterator[Chart]:
     """What the policy recorded, and its solver's progress."""
     line = partial(Chart, shape="line", script=script_of(result.scenario, result.time_s))
     metrics, more = recorded(result)
-    for index, ((name, units), curve) in enumerate(metrics.items(), 1):
-        caption = "Recorded by the policy." + " It has no finite value." * (not len(curve[0]))
+    for index, ((name, units), (time_s, value, averaged_s)) in enumerate(metrics.items(), 1):
+        curve = time_s, value
+        caption = "Recorded by the policy." + " It has no finite value." * (not len(value))
+        if averaged_s:
+            caption += f" Where {averaged_s:g} s holds several values, their mean is drawn."
         if more and index == len(metrics):
             caption += f" The table metrics also holds {short(', '.join(more), 300)}."
         y_label = f"{short(name, 44)} ({'no units' if units in ('1', '') else short(units, 16)})"
@@ -171,7 +174,7 @@ def _users(result: Result, timeline: Timeline, script: Script) -> Iterator[Chart
             curves["Mean of those hit"] = struck_bits / struck_s / 1e6
             caption += f" Those hit were on a cell when it failed: {len(struck):,} of the users."
         yield _binned(timeline, script, ("rates", "Users' rates", caption, "Rate (Mbit/s)"), curves)
-    caption = f"Counted every {timeline.step_s:g} s."
+    caption = f"Counted at the end of each {timeline.step_s:g} s."
     curves = {"Present": present, "Without a cell": unserved}
     yield _binned(timeline, script, ("users", "Users", caption, "Users (count)"), curves)
 
@@ -183,12 +186,15 @@ def _perceived_rates(result: Result, script: Script) -> Iterator[Chart]:
         return
     rate_mbps = rows["delivered_bits"] / (rows["end_s"] - rows["arrival_s"]) / 1e6
     timeline = Timeline(result, int(np.clip(len(rate_mbps) // 20, 5, _EVENT_BINS)))
+    if is_cut := 0 < len(script.marks) <= len(timeline):
+        timeline.cut_at(mark.time_s for mark in script.marks)
     bins, count = timeline.index(rows["arrival_s"]), len(timeline)
     curves = {
         "Mean": np.bincount(bins, rate_mbps, count) / np.bincount(bins, minlength=count),
         "5%": percentile_by_bin(bins, rate_mbps, np.ones(len(bins)), count, 0.05),
     }
     caption = f"Of the transfers that begin in each {timeline.step_s:g} s."
+    caption += " An event splits its step in two." * is_cut
     caption += " Those still under way, the slow ones, are missing." * (not result.complete)
     heading = "perceived_rates", "Perceived rates", caption, "Perceived rate (Mbit/s)"
     yield _binned(timeline, script, heading, curves)

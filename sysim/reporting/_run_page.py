@@ -23,7 +23,7 @@ from sysim.reporting._run_tables import (
     settings_table,
     summary_table,
 )
-from sysim.reporting._user import check_users, path_plot, tracks, user_plot
+from sysim.reporting._user import path_plot, tracks, user_id, user_plot
 from sysim.results import Result, has_finite_traffic
 
 MOST_BYTES = 9_800_000
@@ -32,13 +32,13 @@ _MOST_USERS_ASKED = 10
 
 
 def run_page(
-    result: Result, folder: Folder, time_s: float | None, users: Sequence[int], animate: bool
+    result: Result, folder: Folder, time_s: float | None, asked: Sequence[int | str], animate: bool
 ) -> str:
     """The page's text. Its figures and tables are saved in `folder`. See `sysim.report`."""
-    if len(users) > _MOST_USERS_ASKED:
+    if len(asked) > _MOST_USERS_ASKED:
         raise InputError(f"A page takes up to {_MOST_USERS_ASKED} users. For more, use sysim.plot.")
-    check_users(result, users)
-    time_s, users = map_time_s(result, time_s), [int(user) for user in dict.fromkeys(users)]
+    users = list(dict.fromkeys(user_id(result, user) for user in asked))
+    time_s = map_time_s(result, time_s)
     script, ground = script_of(result.scenario, result.time_s), Ground(result)
     exact = {user: track for user, track in tracks(result, users).items() if len(track["time_s"])}
     notable = notable_users(result)

@@ -1,6 +1,7 @@
 """The tables of one run."""
 
 import json
+import math
 from collections.abc import Iterator, Mapping
 from itertools import pairwise
 from typing import Any
@@ -12,7 +13,7 @@ from sysim.reporting._events import Script
 from sysim.reporting._frames import select
 from sysim.reporting._run_charts import struck_users
 from sysim.reporting._table import Cell, Column, Table
-from sysim.results import COMPLETED, METRICS, Result, has_finite_traffic, number
+from sysim.results import COMPLETED, METRICS, Result, decode, has_finite_traffic, number
 from sysim.study import dotted
 
 _FULL_BUFFER = ("geomean_mbps", "mean_mbps", "p5_mbps", "outage_share")
@@ -58,10 +59,13 @@ def event_tables(result: Result, script: Script) -> Iterator[Table]:
     events: list[list[Cell]] = [[k, m.time_s, m.text] for k, m in enumerate(script.marks, 1)]
     yield Table("events", "Scripted events", "", columns, events)
 
-    # A span must end where the run was sampled, so an event between samples opens the next.
+    # A span must end where the run was sampled. One before an event must hold none of its effects.
     interval_s = result.scenario["output"]["interval_s"]
-    cuts = {round(np.ceil(m.time_s / interval_s - 1e-9) * interval_s, 9) for m in script.marks}
-    within = sorted(float(cut) for cut in cuts if script.warmup_s < cut < result.time_s - 1e-9)
+    cuts = {
+        mark.time_s: round(math.floor(mark.time_s / interval_s + 1e-9) * interval_s, 9)
+        for mark in script.marks
+    }
+    within = sorted({cut for cut in cuts.values() if script.warmup_s < cut < result.time_s - 1e-9})
     if not 0 < len(within) < _MOST_SPANS:
         return
     try:
@@ -77,12 +81,17 @@ def event_tables(result: Result, script: Script) -> Iterator[Table]:
         if any(span[key] is not None for span in spans)
     ]
     caption = "Each column is the summary of that time alone."
+    if any(time_s != cut for time_s, cut in cuts.items() if time_s > script.warmup_s):
+        caption += (
+            f" The run was sampled every {interval_s:g} s, so a column starts at the last sample"
+            " before its event."
+        )
     yield Table("between_events", "Before and after each event", caption, columns, rows)
 
 
 def notable_users(result: Result) -> Table:
     """The users that someone who debugs a policy looks at first. Its first column is their ids."""
-    columns = "user_id", "measured_s", "measured_bits", "backlogged_s", "detached_s"
+    columns = "user_id", "label", "measured_s", "measured_bits", "backlogged_s", "detached_s"
     users = result.arrays("users", columns)
     users = select(users, np.argsort(users["user_id"]))
 
@@ -100,10 +109,11 @@ def notable_users(result: Result) -> Table:
     rate_mbps = users["measured_bits"] / waited_s / 1e6
     # The rate of a user who has hardly been there says little.
     lasting = waited_s >= (np.median(waited_s[waited_s > 0]) / 4 if waited_s.any() else np.inf)
+    slow = lasting & (rate_mbps <= (np.median(rate_mbps[lasting]) if lasting.any() else 0))
     struck = np.isin(users["user_id"], struck_users(result)) & (waited_s > 0)
     reasons = {
         "Its cell failed": (struck, rate_mbps),
-        "Low rate": (lasting, rate_mbps),
+        "Low rate": (slow, rate_mbps),
         "Many handovers": (handovers > 1, -handovers),
         "Lost links": ((lost > 0) & ~struck, -lost),
     }
@@ -120,12 +130,17 @@ def notable_users(result: Result) -> Table:
         Column("Without a cell", "s"): users["detached_s"],
         Column("Present", "s"): users["measured_s"],
     }
+    labels = dict(zip(chosen, decode(users["label"][list(chosen)]), strict=True))
+    named = any(labels.values())
     rows: list[list[Cell]] = []
     for row, reason in chosen.items():
         values = (
             column[row].item() if np.isfinite(column[row]) else None for column in figures.values()
         )
-        rows.append([int(users["user_id"][row]), reason, *values])
-    caption = "After the warm-up. A rate is over the time for which the user had data waiting."
-    head = [Column("User", ""), Column("Why"), *figures]
+        rows.append([int(users["user_id"][row]), *[labels[row]] * named, reason, *values])
+    caption = (
+        f"Up to {_USERS_OF_A_KIND} for each reason, after the warm-up. A rate is over the time for "
+        "which the user had data waiting."
+    )
+    head = [Column("User", ""), *[Column("Name")] * named, Column("Why"), *figures]
     return Table("notable_users", "Users who fared worst", caption, head, rows)

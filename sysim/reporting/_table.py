@@ -96,7 +96,8 @@ class Table:
             heading = f"{name} ({units})" if units else name
             cells = [row[index] for row in self.rows]
             estimates = any(isinstance(cell, Estimate) for cell in cells)
-            head += [heading, *(f"{name}: {part}" for part in ("low", "high", "seeds") * estimates)]
+            parts = ("low", "high", "seeds") * estimates
+            head += [heading, *(f"{heading}: {part}" for part in parts)]
             for row, cell in zip(rows, cells, strict=True):
                 if isinstance(cell, Estimate):
                     row += [*cell.found[1:], cell.found.seeds]

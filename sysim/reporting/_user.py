@@ -19,16 +19,24 @@ TRACKED = ("x_m", "y_m", "cell", "sinr_db", "predicted_bps", "departed")
 NO_SIGNAL_DB = -200
 _MOST_POINTS = 5000
 _MOST_CELLS_NAMED = 12
+_DIGITS_IN_AN_ID = 19
 
 
-def check_users(result: Result, users: Sequence[int]) -> None:
-    ids = result.arrays("users", ("user_id",))["user_id"]
-    for user in users:
-        if isinstance(user, bool) or not isinstance(user, int | np.integer) or user not in ids:
-            known = (
-                f"Their ids run from {ids.min()} to {ids.max()}." if len(ids) else "It has none."
-            )
-            raise InputError(f"The run has no user {user!r}. {known}")
+def user_id(result: Result, user: int | str) -> int:
+    """The user that is meant by an id, or by text: an id if there is one, else a trace's name."""
+    ids, labels = result.arrays("users", ("user_id", "label")).values()
+    found = ids[:0]
+    if isinstance(user, str) and user:
+        if user.isdecimal() and len(user) < _DIGITS_IN_AN_ID:
+            found = ids[ids == int(user)]
+        if not len(found):
+            found = ids[labels == user.encode(errors="replace")]
+    elif isinstance(user, int | np.integer) and not isinstance(user, bool):
+        found = ids[ids == user]
+    if not len(found):
+        known = f"Their ids run from {ids.min()} to {ids.max()}." if len(ids) else "It has none."
+        raise InputError(f"The run has no user {user!r}. {known}")
+    return int(found.min())
 
 
 def tracks(result: Result, users: Sequence[int]) -> dict[int, Columns]:
@@ -53,8 +61,10 @@ def user_plot(result: Result, user: int, track: Columns) -> Plot:
     visited = list(dict.fromkeys(track["cell"].tolist()))
     level = np.array([visited.index(cell) for cell in track["cell"].tolist()], float)
     handovers, changes_s = _of_user(result, "handovers", user), edges_s.copy()
-    # A sample tells only that the cell changed within its frame. The handover tells when.
-    for at_s, target in zip(handovers["time_s"], handovers["target"], strict=True):
+    lost_s = _of_user(result, "link_failures", user)["time_s"]
+    # A sample tells only that the cell changed within its frame. A handover or a loss tells when.
+    moves = [*zip(handovers["time_s"], handovers["target"], strict=True)]
+    for at_s, target in moves + [(at_s, -1) for at_s in lost_s]:
         frame = np.searchsorted(edges_s, at_s + 1e-9) - 1
         if 0 < frame < len(level) and track["cell"][frame] == target:
             changes_s[frame] = at_s
@@ -78,7 +88,6 @@ def user_plot(result: Result, user: int, track: Columns) -> Plot:
     rate_axes.set(xlabel="Time (s)", ylabel="Rate (Mbit/s)", xlim=time_limits(script))
     rate_axes.set_ylim(bottom=0)
 
-    lost_s = _of_user(result, "link_failures", user)["time_s"]
     failed_s = handovers["time_s"][np.isin(handovers["outcome"], FAILED)]
     for name, times_s, marker, colour in (
         ("Handover", handovers["time_s"][np.isin(handovers["outcome"], COMPLETED)], "^", MUTED),

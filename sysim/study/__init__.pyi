@@ -1,6 +1,7 @@
 from ._compare import Progress as Progress, run_plan as run_plan
 from ._comparison import (
     Comparison as Comparison,
+    caveats_of as caveats_of,
     load_comparison as load_comparison,
     on_baselines as on_baselines,
 )

@@ -1,6 +1,7 @@
 """A comparison's runs, intervals and verdict."""
 
 from collections import defaultdict
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
@@ -297,8 +298,11 @@ def on_baselines(comparison: Comparison) -> str:
     return f"Baseline{where}: {'; '.join(dict.fromkeys(chosen))}."
 
 
-def caveats_of(manifest: Manifest) -> list[str]:
-    """What makes a comparison unfair, as far as its finished runs show."""
+def caveats_of(manifest: Manifest, called: Callable[[Mapping[str, str]], str] = label) -> list[str]:
+    """What makes a comparison unfair, as far as its finished runs show.
+
+    `called` gives a variant's name from its varied keys and their values.
+    """
     silent: dict[int, bool] = {}
     for run in manifest.runs:
         if run.silences_idle is not None:
@@ -309,5 +313,5 @@ def caveats_of(manifest: Manifest) -> list[str]:
         if len({silent[variant] for variant in known}) > 1:
             for variant in known:
                 values = zip(manifest.keys, manifest.variants[variant], strict=True)
-                unequal[label(dict(values))] = silent[variant]
+                unequal[called(dict(values))] = silent[variant]
     return [unequal_silence(unequal)] if unequal else []

@@ -13,7 +13,7 @@ import sysim
 from sysim.reporting._comparison_tables import findings, gain, main_tables
 from sysim.reporting._table import Column, Estimate, Table, latex_text
 from sysim.reporting._words import Quantity, Wording
-from sysim.study import Interval
+from sysim.study import Comparison, Interval
 
 KEYS = "association.policy", "mobility.speed_kmh"
 RATES = {"a 3": [9, 11], "a 60": [1, 3], "b 3": [8, 10], "b 60": [2, 4]}
@@ -97,3 +97,25 @@ def test_the_tables_compile(tmp_path):
     head = r"\documentclass[twocolumn]{article}\usepackage{booktabs,graphicx}"
     (tmp_path / "a.tex").write_text(rf"{head}\begin{{document}}Text{inputs}\end{{document}}")
     subprocess.run(["pdflatex", "-halt-on-error", "a.tex"], cwd=tmp_path, check=True)
+
+
+def test_no_two_columns_of_a_csv_share_a_heading():
+    study = compared(RATES, KEYS, also=ALSO)
+    for table in main_tables(study, Wording(study)):
+        head = next(csv.reader(io.StringIO(table.csv())))
+        assert len(set(head)) == len(head)
+
+
+def test_with_finite_traffic_handovers_are_traded_against_the_perceived_rate():
+    also = ALSO | {"transfers": 9, "perceived_mean_mbps": 20, "geomean_mbps": 1}
+    figure = sysim.plot(compared(RATES, KEYS, "delay_mean_s", also), "trade_off").figure
+    assert figure.axes[0].get_ylabel() == "Mean perceived rate (Mbit/s)"
+
+
+@pytest.mark.usefixtures("unrendered")
+def test_a_page_words_its_caveat_as_it_does_the_verdict(tmp_path):
+    manifest = compared(RATES, KEYS).manifest
+    for run in manifest.runs:
+        run.silences_idle = run.variant > 1
+    page = sysim.report(Comparison(tmp_path, manifest)).read_text(encoding="utf-8")
+    assert "silent under b, 3 km/h; b, 60 km/h, but" in page

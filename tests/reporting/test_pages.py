@@ -11,8 +11,11 @@ from pytest import approx
 from rigs import run
 
 import sysim
+from sysim.reporting._description import description
+from sysim.reporting._events import script_of
 from sysim.reporting._ground import Ground
 from sysim.reporting._replay import replay
+from sysim.reporting._run_tables import event_tables
 from sysim.reporting._user import tracks
 
 pytestmark = pytest.mark.usefixtures("unrendered")
@@ -168,3 +171,31 @@ def test_a_report_replaces_no_other_file(busy, tmp_path):
     with pytest.raises(sysim.InputError, match="is not a report"):
         sysim.report(busy, tmp_path / "thesis.html")
     assert (tmp_path / "thesis.html").read_text() == "<p>Years of work</p>"
+
+
+def test_a_failure_between_two_samples_does_not_act_before_its_time(tmp_path):
+    events = [{"time_s": 0.25, "kind": "cell-failure", "cells": [0, 1, 2]}]
+    result = run(tmp_path, policy="a3", layout__rings=0, duration_s=0.5, events=events)
+    _, table = event_tables(result, script_of(result.scenario, 0.5))
+    assert [column.name for column in table.columns[1:]] == ["0 to 0.2 s", "0.2 to 0.5 s"]
+    _, before, after = next(row for row in table.rows if row[0].startswith("Link failures"))
+    assert before == 0 < after
+    assert "last sample before its event" in table.caption
+    plot = sysim.plot(result, f"user_{result.link_failures.user_id[0]}")
+    time_s, level = plot.figure.axes[0].lines[0].get_data()
+    assert time_s[np.argmax(level != level[0])] == approx(0.25)
+
+
+def test_a_shipped_description_gives_way_to_the_changes_that_outdate_it():
+    def scenario(**overrides):
+        return sysim.load_scenario("small", overrides).model_dump(mode="json")
+
+    stored = scenario(seed=4)
+    stored["association"]["options"]["warm_start"] = True
+    assert description(stored).endswith("for 5 s")
+    assert (
+        description(scenario(duration_s=50))
+        == "The shipped scenario small, with duration_s = 50.0."
+    )
+    assert description(scenario(duration_s=50, description="Mine")) == "Mine"
+    assert description(scenario(), ["duration_s"]) == "Variants of the shipped scenario small."

@@ -5,10 +5,13 @@ import pytest
 from pytest import approx
 from results.made_up import write
 
+from sysim import InputError
 from sysim.reporting._chart import Chart
 from sysim.reporting._events import script_of
 from sysim.reporting._reduce import Distribution, Timeline, price_changes
-from sysim.reporting._run_charts import charts_over_time
+from sysim.reporting._run_charts import _perceived_rates, charts_over_time, policy_charts
+from sysim.reporting._run_tables import notable_users
+from sysim.reporting._user import user_id
 from sysim.results import load_result
 
 
@@ -91,3 +94,40 @@ def test_events_are_marked_with_the_warm_up():
     assert [line.get_xdata()[0] for line in axes.lines[1:]] == [2, 6]
     assert [text.get_text() for text in axes.texts] == ["warm-up", "crowd", "crowd leaves"]
     assert axes.patches[0].get_width() == 1
+
+
+def test_a_transfer_after_an_event_is_not_drawn_before_it(tmp_path):
+    settings = {"events": [{"time_s": 5, "kind": "cell-failure", "cells": [0]}]}
+    rows = {"arrival_s": [4.5, 5.5], "end_s": [5.5, 6.5], "delivered_bits": [8e6, 2e6]}
+    result = load_result(write(tmp_path / "a.h5", 10, settings, transfers=rows))
+    with np.errstate(invalid="ignore"):
+        (chart,) = _perceived_rates(result, script_of(result.scenario, 10))
+    edges_s, mean = chart.curves["Mean"]
+    assert edges_s == approx([0, 2, 4, 5, 6, 8, 10])
+    assert mean[2:4] == approx([8, 2])
+
+
+def test_a_metric_says_if_its_values_were_averaged(tmp_path):
+    rows = {"time_s": [1, 1, 1], "name": ["twice", "twice", "once"], "value": [1, 5, 2]}
+    twice, once = policy_charts(load_result(write(tmp_path / "a.h5", metrics=rows)))
+    assert twice.curves[""][1] == approx([3])
+    assert "their mean" in twice.caption
+    assert "mean" not in once.caption
+
+
+@pytest.fixture
+def traced(tmp_path):
+    users = {"user_id": [0, 1, 2], "label": ["bus", "7", "0"], "measured_bits": [9e6, 1e6, 2e6]}
+    return load_result(write(tmp_path / "a.h5", users=users | {"backlogged_s": 1}))
+
+
+def test_the_best_user_is_not_among_the_worst_and_they_have_their_names(traced):
+    rows = [row[:4] for row in notable_users(traced).rows]
+    assert rows == [[1, "7", "Low rate", 1], [2, "0", "Low rate", 2]]
+
+
+def test_a_user_is_found_by_its_id_or_else_by_its_name(traced):
+    assert [user_id(traced, user) for user in (2, "2", "bus", "7", "0")] == [2, 2, 0, 1, 0]
+    for unknown in 7, "car", "", "9" * 30, True:
+        with pytest.raises(InputError, match="no user"):
+            user_id(traced, unknown)
