@@ -33,7 +33,6 @@ _LANES = machine_type(
         operator.truediv: "fdiv",
     },
 )
-LanesType = type(_LANES)
 
 
 def aligned_zeros(*shape: int) -> Floats:

@@ -130,7 +130,7 @@ class _Times:
     def __init__(self, table: Table, settings: MobilitySettings) -> None:
         if "time" not in table.columns:
             table.columns["time"] = table.columns.pop("date")
-        self._table, self._column, self._start_s = table, table.columns["time"], settings.start_s
+        self._table, self._column = table, table.columns["time"]
         # Beside a column of dates, a start within the day is a time of day.
         self._starts_by_clock = "date" in table.columns and abs(settings.start_s or 0) < UNIX_S[0]
         matters = settings.start_s is not None and not self._starts_by_clock
