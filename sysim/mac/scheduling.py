@@ -121,6 +121,7 @@ class Scheduling:
         self._cells, self._links, self._pending = cells, links, pending
         pending.runner = self
         self._users = np.zeros(0, USER)
+        self._subbands = fading.subbands
         self._stride = math.ceil(fading.subbands / WIDTH) * WIDTH
         self._fading = _fade_table(fading, self._stride)
         self._make_room()
@@ -291,7 +292,7 @@ class Scheduling:
         self._shape, self._roster = links.shape, Roster(cells, links, self._population.user_id)
         carriers = self._links.channel.carriers
         work = self._work = make_workspace(links.size, cells, carriers, self._stride, LONGEST_BATCH)
-        self._chunk = make_chunk(links.size, cells, work.offsets, work.reported)
+        self._chunk = make_chunk(links.size, cells, self._subbands, work.offsets, work.reported)
 
     def _follow_links(self, rows: Ints) -> None:
         if self._shape != self._links.records.shape:

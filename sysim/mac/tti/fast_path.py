@@ -7,6 +7,9 @@ A cell has a few links, and each of its TTIs waits for the averages of the one b
 time would leave the processor idle, and have it guess wrongly where each short loop ends. So each
 step of a TTI here is one loop over the links, or the cells, of a whole chunk of cells.
 
+Without masks the rates lie end to end, so that no logarithm is taken of padding. The lanes past a
+link's subbands then hold other rates, and `Chunk.rival` keeps anyone from winning them.
+
 The rules are those of `priorities`, and the result is that of `loop`, bit for bit.
 `benchmarks/fast_path.py` measures what this earns, and docs/performance.md has the figure.
 """
@@ -36,7 +39,6 @@ from sysim.mac.tti.masks import Masks, book_subbands, scale_batch
 from sysim.mac.tti.priorities import PROPORTIONAL_FAIR, first_average, next_average, priority
 from sysim.mac.tti.rates import append_faded_sinr, prefetch_fading, to_efficiency
 
-_LARGEST = np.finfo(np.float32).max
 _i64: Any = np.int64  # a bare literal would compile its callee once more
 
 
@@ -56,23 +58,28 @@ class Chunk(NamedTuple):
     """The bit/s/Hz of the subbands that it has won in this TTI, summed."""
     sent: Floats
     """The bits that they carry."""
-    rival: Floats
-    """The most that the links before it can have bid against it: 0 for the first of a cell."""
+    rival_at: Ints
+    """The offset of its row of `rival`."""
     winners_at: Ints
-    """The offset of its cell's row of `winners`."""
+    """The offset of the row of `winners` that its cell's last link has."""
+    rival: Floats
+    """(2, 16). The most that earlier links can have bid against a cell's first link, and against
+    any other. Both are infinite past the subbands."""
     first_link: Ints
     """(cells + 1,). The first link of each of the chunk's cells, and then the number of links."""
     winners: Floats
-    """(cells, 16). The best link on each subband. One of an earlier cell, or -1, means none."""
+    """(links, 16). The best so far on each subband. One of an earlier cell, or -1, means none."""
     offsets: Ints
     """As in `Workspace`, and so is the next."""
     reported: Floats
-    use: Floats
-    """(16,). The subbands that one cell has allocated."""
+    lanes: Floats
+    """(16,). For passing lanes to a function that takes an array."""
 
 
-def make_chunk(links: int, cells: int, offsets: Ints, reported: Floats) -> Chunk:
+def make_chunk(links: int, cells: int, subbands: int, offsets: Ints, reported: Floats) -> Chunk:
     """Room for all links being in one cell."""
+    rival = aligned_zeros(2, WIDTH)
+    rival[0, subbands:] = rival[1] = np.inf
     return Chunk(
         number=np.arange(links, dtype=np.float32),
         weight=np.zeros(links),
@@ -82,13 +89,14 @@ def make_chunk(links: int, cells: int, offsets: Ints, reported: Floats) -> Chunk
         priority=aligned_zeros(links),
         won=aligned_zeros(links),
         sent=np.zeros(links),
-        rival=aligned_zeros(links),
-        winners_at=np.zeros(links, np.int64),
+        rival_at=np.zeros(links, np.uint32),
+        winners_at=np.zeros(links, np.uint32),
+        rival=rival,
         first_link=np.zeros(cells + 1, np.uint32),
-        winners=aligned_zeros(cells, WIDTH),
+        winners=aligned_zeros(links, WIDTH),
         offsets=offsets,
         reported=reported,
-        use=aligned_zeros(WIDTH),
+        lanes=aligned_zeros(WIDTH),
     )
 
 
@@ -115,6 +123,7 @@ def run_fast_ttis(
 ) -> None:
     """Schedule each cell from its own TTI up to `end`. The arguments are `loop.run_ttis`'s."""
     rules, reported, stop = rule_row[0], chunk.reported, _i64(0)
+    stride = rules.subbands if masks is None else WIDTH
     while stop < len(running):
         begin, stop = stop, end_of_chunk(running, stop, since)
         listed, first, filled = running[begin:stop], since[running[begin].cell], _i64(0)
@@ -125,7 +134,7 @@ def run_fast_ttis(
             link, user, cell = links[row, 0], users[row], cells[listed[k].cell]
             sinr = rules.margin * (link.sinr if masks is None else 1.0)  # masks scale it below
             filled = append_faded_sinr(
-                reported, filled, offsets, sinr, first, 0.0, link, user, cell, fading, rules
+                reported, filled, stride, offsets, sinr, first, 0.0, link, user, cell, fading, rules
             )
             if masks is not None:
                 scale_batch(reported, offsets, masks, first, masks.sinr[row, 0])
@@ -148,15 +157,18 @@ def _take_in(
         row, c = listed[k].row, listed[k].cell
         link, unit = links[row, 0], cells[c].band * cells[c].limit / rules.subbands
         if link.average < 0:
-            at = _i64(chunk.offsets[k, 0])
-            link.average = first_average(chunk.reported, at, WIDTH, unit, np.inf, sharing[c], 0.0)
+            rates, lanes = load(chunk.reported, chunk.offsets[k, 0]), chunk.lanes
+            store(lanes, 0, if_equal(load(chunk.rival, 0), spread(0), rates, spread(0)))
+            link.average = first_average(lanes, _i64(0), WIDTH, unit, np.inf, sharing[c], 0.0)
         chunk.weight[k], chunk.average[k] = link.weight, link.average
         chunk.unit[k], chunk.bits[k] = unit, users[row].bits
+        chunk.rival_at[k], last_cell = WIDTH * (c == last_cell), c
+    for k in range(len(listed)):
         chunk.first_link[places] = k  # which a later link overwrites, unless this cell is new
-        places += c != last_cell
-        chunk.winners_at[k], chunk.rival[k] = (places - 1) * WIDTH, _LARGEST * (c == last_cell)
-        last_cell = c
-    chunk.first_link[places] = len(listed)
+        places += chunk.rival_at[k] == 0
+    chunk.first_link[places] = stop = len(listed)
+    for k in range(len(listed) - 1, -1, -1):
+        chunk.winners_at[k], stop = (stop - 1) * WIDTH, stop if chunk.rival_at[k] else k
     return places
 
 
@@ -176,27 +188,42 @@ def _run_tti(
     offsets, reported, winners = chunk.offsets, chunk.reported, chunk.winners
     for k in range(size):
         chunk.priority[k] = priority(PROPORTIONAL_FAIR, chunk.weight[k], chunk.average[k])
-    top, best = spread(0), spread(-1)
+    top, best = load(chunk.rival, 0), spread(-1)
     for k in range(size):
-        top = smaller(top, spread(chunk.rival[k]))
+        top = smaller(top, load(chunk.rival, chunk.rival_at[k]))
         merit = spread(chunk.priority[k]) * load(reported, offsets[k, t])
         best, top = if_greater(merit, top, spread(chunk.number[k]), best), larger(merit, top)
-        store(winners, chunk.winners_at[k], best)
-    for k in range(size):
-        best, rates = load(winners, chunk.winners_at[k]), load(reported, offsets[k, t])
-        chunk.won[k] = total(if_equal(best, spread(chunk.number[k]), rates, spread(0)))
+        store(winners, k * WIDTH, best)
+    if size <= places * WIDTH:
+        for k in range(size):
+            _sum_won(np.uint64(k), t, chunk)
+    else:  # in crowded cells most links win nothing
+        for k in range(size):
+            chunk.won[k] = 0
+        for place in range(places):
+            for winner in winners[chunk.first_link[place + 1] - 1]:
+                _sum_won(np.uint64(max(int(winner), 0)), t, chunk)
     for k in range(size):
         sent = chunk.sent[k] = chunk.unit[k] * chunk.won[k]
         chunk.average[k] = next_average(chunk.average[k], sent, forgetting)
         chunk.bits[k] += sent
     for place in range(places):
         k = chunk.first_link[place]
-        c, best, least = listed[k].cell, load(winners, place * WIDTH), spread(chunk.number[k])
+        c, best, least = listed[k].cell, load(winners, chunk.winners_at[k]), spread(chunk.number[k])
         bits = cells[c].bits
         for sent in chunk.sent[k : chunk.first_link[place + 1]]:
             bits += sent
         cells[c].bits = bits
         book_band(cells[c], count_bits(reaching(best, least)) / rules.subbands, False)
         if masks is not None:
-            store(chunk.use, 0, if_greater(least, best, spread(0), spread(1)))
-            book_subbands(masks, c, tti, cells[c].limit, chunk.use)
+            store(chunk.lanes, 0, if_greater(least, best, spread(0), spread(1)))
+            book_subbands(masks, c, tti, cells[c].limit, chunk.lanes)
+
+
+@inner
+def _sum_won(k: Any, t: int, chunk: Chunk) -> None:
+    best, rates = (
+        load(chunk.winners, chunk.winners_at[k]),
+        load(chunk.reported, chunk.offsets[k, t]),
+    )
+    chunk.won[k] = total(if_equal(best, spread(chunk.number[k]), rates, spread(0)))

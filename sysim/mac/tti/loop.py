@@ -143,6 +143,7 @@ def _find_rates(
     work: Workspace,
 ) -> None:
     """Fill the workspace with the efficiencies of the `listed` links, for `count` TTIs."""
+    stride = fading.shape[1]
     for is_actual in range(2 if rules.report_delay else 1):
         out, filled = work.actual if is_actual else work.reported, _i64(0)
         margin, delay = (1.0, 0) if is_actual else (rules.margin, rules.report_delay)
@@ -155,8 +156,9 @@ def _find_rates(
                 sinr = 1.0  # the fades alone, which are scaled below
             elif rules.bursty:
                 sinr = burst_sinr(link, neighbours[row], snr[row], work.last_load[cell.carrier])
+            sinr *= margin
             filled = append_faded_sinr(
-                out, filled, offsets, sinr * margin, first, lag, link, user, cell, fading, rules
+                out, filled, stride, offsets, sinr, first, lag, link, user, cell, fading, rules
             )
             if masks is not None:
                 if rules.bursty:  # and so the batch is one TTI

@@ -14,11 +14,11 @@ from typing import Any
 
 import numpy as np
 
-from sysim.core import Array, Floats, Ints, bits_float, float_bits, inner
-from sysim.core.lanes import WIDTH, load, prefetch, spread, store
+from sysim.core import Array, Floats, Ints, inner, subroutine
+from sysim.core.lanes import WIDTH, exponent, load, power_of_two, prefetch, smaller, spread, store
 
 LIFT = 40
-"""SINRs are raised by this many octaves, so that the 1 that `log2_1p` adds changes nothing."""
+"""SINRs are raised by this many octaves, so that the 1 that `_log2_1p` adds changes nothing."""
 _FADES_AHEAD, _RECORDS_AHEAD = 8, 20  # in links of the list
 _f32, _i32 = np.float32, np.int32
 
@@ -27,6 +27,7 @@ _f32, _i32 = np.float32, np.int32
 def append_faded_sinr(
     out: Floats,
     filled: int,
+    stride: int,
     offsets: Ints,
     sinr: float,
     first: int,
@@ -41,12 +42,12 @@ def append_faded_sinr(
 
     `offsets[t]` is set to where those of TTI `first + t` are. They are for the place `lag` samples
     behind the link. With a report delay each TTI has its own, so that the reported and the actual
-    SINRs have the same offsets.
+    SINRs have the same offsets. They are `stride` apart, which may leave out the trace's padding.
 
     Returns:
         How much of `out` is filled now, where `filled` was before.
     """
-    stride, count, length = fading.shape[1], len(offsets), rules.trace_length
+    width, count, length = fading.shape[1], len(offsets), rules.trace_length
     samples = _most_samples(user, cell, count)
     if samples == count or rules.interpolated or rules.blanks or rules.report_delay:
         for t in range(count):
@@ -59,8 +60,8 @@ def append_faded_sinr(
         passed = _i32(place_in_trace(link, user, cell, float(first) + _i32(t)) - start)
         offsets[t] = filled + passed * stride
     for n in range(samples):
-        here = (cell.first_row + trace_row(start + n, length)) * stride
-        for b in range(0, stride, WIDTH):
+        here = (cell.first_row + trace_row(start + n, length)) * width
+        for b in range(0, width, WIDTH):
             store(out, filled + n * stride + b, spread(sinr) * load(fading, here + b))
     return int(offsets[count - 1] + stride)
 
@@ -81,10 +82,7 @@ def to_efficiency(values: Floats, count: int, rules: Any, table: Floats) -> None
     The Shannon map is computed. Any other is looked up in `table`, which is on a decibel grid.
     """
     if len(table) == 0:
-        scale, ceiling = _f32(1 / rules.gap), _f32(rules.ceiling)
-        for i in range(count):
-            efficiency = log2_1p(values[i] * scale)
-            values[i] = efficiency if efficiency < ceiling else ceiling
+        _log2_1p(values, count, 1 / rules.gap, rules.ceiling)
         return
     to_octaves(values, count)
     look_up(values, values, count, rules, table)
@@ -93,8 +91,7 @@ def to_efficiency(values: Floats, count: int, rules: Any, table: Floats) -> None
 @inner
 def to_octaves(values: Floats, count: int) -> None:
     """Replace the first `count` linear SINRs by `LIFT` plus their binary logarithm, or else 0."""
-    for i in range(count):
-        values[i] = log2_1p(values[i] * _f32(2.0**LIFT))
+    _log2_1p(values, count, 2.0**LIFT, np.inf)
 
 
 @inner
@@ -119,20 +116,23 @@ def prefetch_fading(
     fading: Floats,
     rules: Any,
 ) -> None:
-    """Start fetching the samples of a link some way after `listed[i]`, as the trace fits no cache.
-
-    The records that say where they are lie in no order either, and are asked for further ahead.
-    """
-    later = listed[min(i + _RECORDS_AHEAD, len(listed) - 1)]
-    for end in range(2):  # a record lies across two cache lines, and ends where the next starts
-        prefetch(links, later.row * links.shape[1] + later.flow + end)
-        prefetch(users, later.row + end)
+    """Start fetching the samples of a link some way after `listed[i]`: the trace fits no cache."""
+    prefetch_records(listed, i, links, users)
     entry = listed[min(i + _FADES_AHEAD, len(listed) - 1)]
     link, user, cell = links[entry.row, entry.flow], users[entry.row], cells[entry.cell]
     place, step = place_in_trace(link, user, cell, first), user.step_m * cell.samples_per_m
     for _ in range(_most_samples(user, cell, count)):
         prefetch(fading, (cell.first_row + trace_row(place, rules.trace_length)) * fading.shape[1])
         place += max(step, 1.0)
+
+
+@inner
+def prefetch_records(listed: Array, i: int, links: Array, users: Array) -> None:
+    """Start fetching the records of a link well after `listed[i]`, as they lie in no order."""
+    later = listed[np.uint64(min(i + _RECORDS_AHEAD, len(listed) - 1))]
+    for end in range(2):  # a record lies across two cache lines, and ends where the next starts
+        prefetch(links, later.row * links.shape[1] + later.flow + end)
+        prefetch(users, later.row + end)
 
 
 @inner
@@ -176,17 +176,24 @@ def fades_at(place: float, first_row: int, b: int, fading: Floats, rules: Any) -
     return power + spread(place - np.floor(place)) * (ahead - power)
 
 
-@inner
-def log2_1p(x: Any) -> Any:
-    """log2(1 + x) in float32, to a few parts in 10^7.
+@subroutine
+def _log2_1p(values: Floats, count: int, scale: float, ceiling: float) -> None:
+    """Replace `count` values, in whole lanes, by log2(1 + scale * value), up to `ceiling`.
 
     Numba does not vectorise the library's logarithm. So 1 + x is split into 2^e m, with m within
-    a factor of sqrt(2) of 1, and ln m = 2 artanh((m - 1) / (m + 1)) is taken from its series.
+    a factor of sqrt(2) of 1, and ln m = 2 artanh((m - 1) / (m + 1)) is taken from its series, to a
+    few parts in 10^7. Each turn splits the next lanes, so that the series waits for no division.
     """
-    whole = _f32(1) + x
-    exponent = _i32(_i32(float_bits(whole) - _i32(0x3F3504F3)) >> _i32(23))
-    unit = bits_float(_i32(_i32(_i32(127) + exponent) << _i32(23)))
-    z = (x + (_f32(1) - unit)) / (whole + unit)  # exact in x while x is small
-    z2 = z * z
-    tail = _f32(0.961796694) + z2 * (_f32(0.577078016) + z2 * _f32(0.4218))
-    return _f32(exponent) + z * (_f32(2.88539008) + z2 * tail)
+    octaves = z = spread(0)
+    for at in range(0, count + WIDTH, WIDTH):
+        z2 = z * z
+        tail = spread(0.961796694) + z2 * (spread(0.577078016) + z2 * spread(0.4218))
+        result = smaller(octaves + z * (spread(2.88539008) + z2 * tail), spread(ceiling))
+        if at < count:
+            x = load(values, at) * spread(scale)
+            whole = spread(1) + x
+            octaves = exponent(whole)
+            unit = power_of_two(octaves)
+            z = (x + (spread(1) - unit)) / (whole + unit)  # exact in x while x is small
+        if at:
+            store(values, at - WIDTH, result)
