@@ -122,9 +122,12 @@ class SubbandSinr:
         self._power = self._use.power.reshape(-1, self._width).copy()
         self._load = self._use.load.reshape(-1, self._width)
         # Subbands that every cell loads alike share one sum over the far field.
-        self._alike: dict[bytes, list[int]] = {}
+        distinct: dict[bytes, int] = {}
+        self._far_load_of = np.full(self._width, -1)  # which of them; -1 where no cell sends
         for at in np.flatnonzero(self._load.any(axis=0)).tolist():
-            self._alike.setdefault(self._load[:, at].tobytes(), []).append(at)
+            key = self._load[:, at].astype(np.float64).tobytes()
+            self._far_load_of[at] = distinct.setdefault(key, len(distinct))
+        self._far_loads = [np.frombuffer(key).copy() for key in distinct]
 
     def update(self, rows: Ints, links: Array) -> None:
         """Recompute these users' SINRs, once their links' records hold the signal."""
@@ -132,13 +135,11 @@ class SubbandSinr:
         if self._sinr.shape[:2] != links.shape:
             kept, self._sinr = self._sinr, np.zeros((*links.shape, self._width), np.float32)
             self._sinr[: len(kept), : kept.shape[1]] = kept
-        channel, background = (
-            self._channel,
-            np.ones((len(rows), *self._background.shape[1:]), np.float32),
-        )
-        for alike in self._alike.values():
-            background[:, :, alike] = 1 + channel.far_snr(rows, self._load[:, alike[0]])[:, :, None]
-        self._background[rows] = background
+        channel = self._channel
+        far_snr = np.zeros((len(rows), channel.carriers, len(self._far_loads) + 1))
+        for number, load in enumerate(self._far_loads):
+            far_snr[:, :, number] = channel.far_snr(rows, load)
+        self._background[rows] = (1 + far_snr).astype(np.float32).take(self._far_load_of, axis=2)
         heard = channel.neighbours, channel.snr, self._load
         update_subband_sinr(rows, links, self._cells, *heard, self._time_share, self.masks)
 

@@ -113,13 +113,13 @@ def test_a_link_starts_its_fading_at_the_keyed_draw_of_its_user_and_cell():
     assert (fading.start(user_id, cell) == expected).all()
 
 
-@pytest.mark.parametrize("speed_kmh", [3, 60])
+@pytest.mark.parametrize(("speed_kmh", "per_macro"), [(3, 100), (60, 100), (3, 600)])
 def test_cells_with_and_without_a_backhaul_limit_get_the_bits_of_the_general_loop(
-    tmp_path, monkeypatch, speed_kmh
+    tmp_path, monkeypatch, speed_kmh, per_macro
 ):
-    """The picos take the fast path, in several chunks, and the macros cannot."""
+    """The picos take the fast path, in several chunks, crowded or not, and the macros cannot."""
     scenario = network(
-        macro__backhaul_bps=6e6, users__per_macro=100, fading__min_speed_kmh=speed_kmh
+        macro__backhaul_bps=6e6, users__per_macro=per_macro, fading__min_speed_kmh=speed_kmh
     )
     rates_bps = []
     for fast_path in True, False:

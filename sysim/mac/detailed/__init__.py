@@ -5,6 +5,7 @@ in `tti`, whose listing, fading and priorities it shares. What a user hears now 
 cells send now, so each TTI has two halves: every cell schedules, and then every user receives.
 
     loop       the two halves, for each TTI of a batch
+    fades      the fast fading of each link, and of its strongest interferers
     sinr       a link's SINR on each subband, as reported and as it truly is
     grants     who gets which share of each subband
     blocks     a block's effective SINR, its MCS, and the SINR that it needs

@@ -21,6 +21,7 @@ from sysim.mac.tti.rates import LIFT
 from sysim.radio import GRID_LOW_DB, GRID_STEP_DB
 
 _DB_PER_OCTAVE = 10 * math.log10(2)
+_PARTS = 7  # into which each step of a search cuts what is left
 _LEAST_SHARE = np.finfo(np.float32).tiny
 
 
@@ -42,10 +43,12 @@ def choose_mcs(sinr_db: Floats, shares: Floats, schemes: Schemes) -> int:
 def effective_sinr(sinr_db: Floats, shares: Floats, curve: Floats) -> float:
     """The linear SINR of the flat channel, for a modulation with this curve of information."""
     information = _mean_information(sinr_db, shares, curve)
-    below, left = 0, len(curve) - 1
-    while left > 1:  # a bisection with no branch to guess
-        below += left // 2 * (curve[np.uint64(below + left // 2)] < information)
-        left -= left // 2
+    below, step, last = 0, len(curve), len(curve) - 2
+    while step > 1:  # a search that counts, and so has no branch to guess
+        step, passed = (step + _PARTS - 1) // _PARTS, 0
+        for part in range(1, _PARTS):
+            passed += curve[np.uint64(min(below + part * step, last))] < information
+        below = min(below + passed * step, last)
     rise = curve[below + 1] - curve[below]
     knot = below + (min((information - curve[below]) / rise, 1.0) if rise > 0 else 0.0)
     return linear(GRID_LOW_DB + knot * GRID_STEP_DB)

@@ -6,6 +6,7 @@ from scipy.special import ndtri
 from sysim.core import Array, Floats, Ints, State, grown, hashed, stream_key
 from sysim.core.lanes import aligned_zeros
 from sysim.mac.cells import CellState
+from sysim.mac.detailed.fades import make_held_fades
 from sysim.mac.detailed.loop import run_detailed_ttis
 from sysim.mac.detailed.records import (
     BLOCK,
@@ -58,7 +59,8 @@ class DetailedLink:
         self._schemes = _schemes(rate_map, link.bler_target)
         options = self._options = np.zeros(1, OPTIONS)
         options["instant"], options["adapts"] = self.instant, self.adapts
-        options["fading_interferers"] = radio.fading_interferers * (fading.length > 1)
+        faded = min(radio.fading_interferers, links.channel.snr.shape[1])
+        options["fading_interferers"] = faded * (self.instant and fading.length > 1)
         options["round_trip"] = round(link.harq_round_trip_s / tti_s) * self.adapts
         options["tries"], options["step_up_db"] = link.harq_tries, link.outer_loop_step_db
         options["step_down_db"] = options["step_up_db"] * link.bler_target / (1 - link.bler_target)
@@ -66,7 +68,7 @@ class DetailedLink:
         self.receivers = np.zeros(0, RECEIVER)
         self._blocks = np.zeros((0, 0), BLOCK)
         stride, depth = trace.shape[1], max(rules["report_delay"][0] * self.instant, 1)
-        self._air = _make_air(aligned_zeros(depth, len(cells), stride), 0, 0)
+        self._air = _make_air(aligned_zeros(depth, len(cells), stride), 0, 0, 0)
         power, nothing = aligned_zeros(len(cells), stride), aligned_zeros(0, 0, stride)
         power[:, : fading.subbands] = 1
         unused = np.zeros((0, stride)), np.zeros_like(power), np.zeros_like(power)
@@ -158,7 +160,9 @@ class DetailedLink:
         links, cells, options = self._links, self._cells, self._options
         if len(self._air.grants) != links.records.size:
             neighbours = links.channel.snr.shape[1] * self.instant
-            self._air = _make_air(self._air.history, links.records.size, neighbours)
+            views = 2 if self._rules["report_delay"][0] else 1
+            held = views * (1 + options["fading_interferers"][0])
+            self._air = _make_air(self._air.history, links.records.size, neighbours, held)
         if lacking := links.flows * options["round_trip"][0] - self._blocks.shape[1]:
             self._blocks = np.hstack([self._blocks, np.zeros((len(self._blocks), lacking), BLOCK)])
             self._blocks = self._blocks.astype(BLOCK)
@@ -197,7 +201,7 @@ def _schemes(rate_map: RateMap, bler_target: float) -> Schemes:
     return Schemes(schemes, table.information)
 
 
-def _make_air(history: Floats, links: int, neighbours: int) -> Air:
+def _make_air(history: Floats, links: int, neighbours: int, held: int) -> Air:
     _, cells, stride = history.shape
     return Air(
         history=history,
@@ -211,4 +215,5 @@ def _make_air(history: Floats, links: int, neighbours: int) -> Air:
         senders=np.zeros(links, LISTED),
         interferers=np.zeros((links, neighbours), INTERFERER),
         heard=np.zeros(links, np.int64),
+        held=make_held_fades(links * held, stride),
     )

@@ -7,7 +7,7 @@ how TTIs are batched.
 import numpy as np
 
 from sysim.core import Array, Floats, Ints, inner, kernel, next_bits
-from sysim.core.lanes import WIDTH, load, smaller, spread, store
+from sysim.core.lanes import WIDTH, load, prefetch, smaller, spread, store
 from sysim.mac.detailed.blocks import size_of, to_decibels
 from sysim.mac.detailed.grants import grant_new, grant_repeat
 from sysim.mac.detailed.harq import (
@@ -25,11 +25,11 @@ from sysim.mac.tti.listing import end_of_cell, list_waiting, list_with_data
 from sysim.mac.tti.loop import book_band, make_bid, start_burst_tti
 from sysim.mac.tti.masks import book_subbands, ttis_of_its_kind
 from sysim.mac.tti.priorities import first_in_turn, next_average, rescore
-from sysim.mac.tti.rates import look_up, to_efficiency, to_octaves
+from sysim.mac.tti.rates import look_up, prefetch_records, to_efficiency, to_octaves
 from sysim.mac.tti.workspace import USE, Workspace
 from sysim.users import DRAINED_BITS
 
-_PREFETCH_LINKS = 4  # how far ahead in the list a link's slot is asked for
+_PREFETCH_LINKS = 4  # how far ahead a link's slot and receiver are asked for
 
 
 @kernel(allocates=False)
@@ -114,6 +114,7 @@ def _schedule_cell(
     for b in range(0, stride, WIDTH):
         store(room, b, spread(cell.limit > 0))
     for i in range(begin, stop):
+        _prefetch_user(work.listed, i, scene)
         entry, grant, at = work.listed[i], air.grants[i], i * stride
         receiver, own = scene.receivers[entry.row], slice(at, at + stride)
         for b in range(0, stride, WIDTH):
@@ -187,6 +188,7 @@ def _receive_from_cell(
         planned_in_cell += air.grants[i].bits
     for i in range(begin, stop):
         row, flow = work.listed[i].row, work.listed[i].flow
+        _prefetch_user(work.listed, i, scene)
         prefetch_slot(tti, work.listed[min(i + _PREFETCH_LINKS, len(work.listed) - 1)].row, blocks)
         link, user, receiver = scene.links[row, flow], scene.users[row], scene.receivers[row]
         grant, own = air.grants[i], slice(i * stride, (i + 1) * stride)
@@ -220,6 +222,15 @@ def _receive_from_cell(
     book_band(cell, size_of(air.use[c]) / rules.subbands, len(delivered) > 0)
     if options.masked:
         book_subbands(scene.masks, c, tti, cell.limit, air.use[c])
+
+
+@inner
+def _prefetch_user(listed: Array, i: int, scene: Scene) -> None:
+    """Start fetching the records of links after `listed[i]`, which the fades have pushed out."""
+    prefetch_records(listed, i, scene.links, scene.users)
+    row = listed[min(i + _PREFETCH_LINKS, len(listed) - 1)].row
+    prefetch(scene.receivers, row)
+    prefetch(scene.receivers, row + 1)  # a record ends where the next starts
 
 
 @inner

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sysim.core import Array, Bools, Floats, Ints
+from sysim.mac.detailed.fades import HeldFades
 from sysim.mac.tti.masks import Masks
 
 int64: Any = np.int64
@@ -65,7 +66,7 @@ INTERFERER = np.dtype(
     [
         ("cell", np.uint32),
         ("power", np.float32),  # at full load, without fast fading
-        ("fading_start", np.float64),  # of its link to the user, in samples
+        ("fading_start", np.float64),  # of its link to the user; for the first few only
     ],
     align=True,
 )
@@ -151,3 +152,5 @@ class Air(NamedTuple):
     """(running links, K), of `INTERFERER`, the strongest first."""
     heard: Ints
     """(running links,). How many of them each link has."""
+    held: HeldFades
+    """1 + `fading_interferers` slots for each link, and as many again if reports are delayed."""

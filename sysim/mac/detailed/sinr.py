@@ -20,14 +20,13 @@ from typing import Any
 import numpy as np
 
 from sysim.core import Array, Floats, inner, kernel, next_uniform, subroutine
-from sysim.core.lanes import WIDTH, if_greater, load, prefetch, spread, store, total
+from sysim.core.lanes import WIDTH, if_greater, load, spread, store, total
 from sysim.mac.detailed.blocks import size_of
+from sysim.mac.detailed.fades import ask_for, fetch
 from sysim.mac.detailed.records import REPORTED, TRUE, Air, Scene, int64
 from sysim.mac.tti.interference import burst_sinr
 from sysim.mac.tti.masks import phase_of, scale_by_sinr
-from sysim.mac.tti.rates import fades_at, place_in_trace, trace_row, travelled_m, write_faded
-
-_PREFETCH_LINKS = 3  # how far ahead in the list a link's fades are asked for
+from sysim.mac.tti.rates import fades_at, place_in_trace, prefetch_records, travelled_m
 
 
 @inner
@@ -46,10 +45,17 @@ def list_interferers(running: Array, scene: Scene, air: Air) -> None:
         for k in range(len(interferers)):
             other, heard = np.uint32(scene.neighbours[row, k]), interferers[n]
             heard.cell, heard.power = other, scene.snr[row, k]
-            start = next_uniform(scene.receivers[row].fading_key, int64(other))
-            heard.fading_start = start * scene.rule_row[0].trace_length
             n += (other != own) & may_radiate[other] & (cells[other].carrier == cells[own].carrier)
         air.heard[i] = n
+        for heard in interferers[: min(n, options.fading_interferers)]:
+            heard.fading_start = _fading_start(row, heard.cell, scene)
+
+
+@inner
+def _fading_start(row: int, cell: int, scene: Scene) -> float:
+    """Where in the trace a user's link to a cell starts, as in `Fading.start`."""
+    start = next_uniform(scene.receivers[row].fading_key, int64(cell))
+    return float(start * scene.rule_row[0].trace_length)
 
 
 @subroutine
@@ -59,31 +65,41 @@ def write_sinrs(out: Floats, listed: Array, view: int, tti: int, scene: Scene, a
     then = tti - rules.report_delay if view == REPORTED else tti
     chooses_rate = view == REPORTED or not (options.adapts or rules.report_delay)
     margin = rules.margin if chooses_rate else 1.0
+    slots = 1 + options.fading_interferers
+    first_slot = len(air.heard) * slots if view == TRUE and rules.report_delay else 0
+    if view == REPORTED or rules.report_delay:  # or else the report's fades serve
+        _hold_fades(listed, first_slot, then, scene, air)
     if options.instant:
         _note_loads(view, tti, scene, air)
     for i in range(len(listed)):
-        _prefetch(listed[min(i + _PREFETCH_LINKS, len(listed) - 1)], then, scene, air)
-        _write_signal(out, i * stride, listed[i], margin, tti, then, scene)
+        prefetch_records(listed, i, scene.links, scene.users)
+        slot = first_slot + listed[i].number * slots
+        _write_signal(out, i * stride, listed[i], air.held.fades[slot], margin, tti, scene)
         if options.instant:
-            _interfere(out, i * stride, listed[i], tti, then, scene, air)
+            _interfere(out, i * stride, listed[i], slot + 1, tti, then, scene, air)
 
 
 @inner
-def _prefetch(entry: Any, then: int, scene: Scene, air: Air) -> None:
-    """Ask for a link's fades in TTI `then`. Each lies elsewhere in a trace that fits no cache."""
-    length, stride = scene.rule_row[0].trace_length, scene.fading.shape[1]
-    cell, way_m = scene.cells[entry.cell], travelled_m(scene.users[entry.row], then)
-    way, start = way_m * cell.samples_per_m, scene.links[entry.row, entry.flow].fading_start
-    prefetch(scene.fading, (cell.first_row + trace_row(start + way, length)) * stride)
-    interferers = air.interferers[entry.number]
-    for k in range(min(air.heard[entry.number], scene.option_row[0].fading_interferers)):
-        row = trace_row(interferers[k].fading_start + way, length)  # if it shares the link's band
-        prefetch(scene.fading, (cell.first_row + row) * stride)
+def _hold_fades(listed: Array, first_slot: int, then: int, scene: Scene, air: Air) -> None:
+    """Put the fades of TTI `then` in `air.held`: each link's own, and its first interferers'."""
+    rules, faded, stop = scene.rule_row[0], scene.option_row[0].fading_interferers, first_slot
+    for i in range(len(listed)):
+        prefetch_records(listed, i, scene.links, scene.users)
+        entry, slot = listed[i], first_slot + listed[i].number * (1 + faded)
+        user, cell, stop = scene.users[entry.row], scene.cells[entry.cell], slot + 1 + faded
+        place = place_in_trace(scene.links[entry.row, entry.flow], user, cell, then)
+        ask_for(air.held, np.uint64(slot), place, cell, scene.fading, rules)
+        interferers, way_m = air.interferers[entry.number], travelled_m(user, then)
+        for k in range(min(air.heard[entry.number], faded)):
+            cell = scene.cells[interferers[k].cell]
+            place = interferers[k].fading_start + way_m * cell.samples_per_m
+            ask_for(air.held, np.uint64(slot + 1 + k), place, cell, scene.fading, rules)
+    fetch(air.held, first_slot, stop, scene.fading, rules)
 
 
 @inner
 def _write_signal(
-    out: Floats, at: int, entry: Any, margin: float, tti: int, then: int, scene: Scene
+    out: Floats, at: int, entry: Any, fades: Floats, margin: float, tti: int, scene: Scene
 ) -> None:
     """Write a link's faded signal: over the noise if interference is instant, or else its SINR."""
     rules, options, row, flow = scene.rule_row[0], scene.option_row[0], entry.row, entry.flow
@@ -96,17 +112,17 @@ def _write_signal(
         sinr = 1.0  # the fades alone, which are scaled below
     elif rules.bursty:
         sinr = burst_sinr(link, neighbours[row], snr[row], scene.last_load[cell.carrier])
-    place = place_in_trace(link, scene.users[row], cell, then)
-    write_faded(out, at, sinr * margin, place, cell, scene.fading, rules)
+    for b in range(0, len(fades), WIDTH):
+        store(out, at + b, spread(sinr * margin) * load(fades, b))
     if options.masked and not options.instant:
         scale_by_sinr(out, at, masks, rules.bursty, tti, row, flow, link, cells, neighbours, snr)
 
 
 @inner
 def _interfere(
-    out: Floats, at: int, entry: Any, tti: int, then: int, scene: Scene, air: Air
+    out: Floats, at: int, entry: Any, slot: int, tti: int, then: int, scene: Scene, air: Air
 ) -> None:
-    """Turn a link's faded signal into its SINR, with the fades of TTI `then`."""
+    """Turn a link's faded signal into its SINR, with the fades of TTI `then`, held from `slot`."""
     rules, options, masks, cells = scene.rule_row[0], scene.option_row[0], scene.masks, scene.cells
     interferers, count = air.interferers[entry.number], np.uint64(air.heard[entry.number])
     stride, way_m = scene.fading.shape[1], travelled_m(scene.users[entry.row], then)
@@ -117,9 +133,13 @@ def _interfere(
             noise = load(masks.background[entry.row, cells[entry.cell].carrier], phase_at + b)
         k, fades_left = np.uint64(0), options.fading_interferers
         while fades_left and k < count:
-            heard, cell = interferers[k], cells[interferers[k].cell]
-            place = heard.fading_start + way_m * cell.samples_per_m
-            fades = fades_at(place, cell.first_row, b, scene.fading, rules)
+            heard = interferers[k]
+            if int64(k) < options.fading_interferers:
+                fades = load(air.held.fades, (slot + int64(k)) * stride + b)
+            else:  # it takes the place of one that is silent
+                cell, start = cells[heard.cell], _fading_start(entry.row, heard.cell, scene)
+                place = start + way_m * cell.samples_per_m
+                fades = fades_at(place, cell.first_row, b, scene.fading, rules)
             noise = noise + spread(heard.power) * fades * load(air.loads, heard.cell * stride + b)
             k, fades_left = k + np.uint64(1), fades_left - air.radiates[heard.cell]
         for heard in interferers[k:count]:

@@ -23,8 +23,9 @@ def list_waiting(rows: Ints, users: Array, offered: Floats, waiting: Ints) -> in
     n = 0
     if len(offered):
         for row in rows:
-            waiting[n] = row
-            n += has_data(row, users, offered[-1])
+            if has_data(row, users, offered[-1]):
+                waiting[n] = row
+                n += 1
     return n
 
 

@@ -52,7 +52,7 @@ def append_faded_sinr(
     if samples == count or rules.interpolated or rules.blanks or rules.report_delay:
         for t in range(count):
             place = place_in_trace(link, user, cell, first + t) - lag
-            write_faded(out, filled + t * stride, sinr, place, cell, fading, rules)
+            _write_faded(out, filled + t * stride, sinr, place, cell, fading, rules)
             offsets[t] = filled + t * stride
         return filled + count * stride
     start = np.floor(place_in_trace(link, user, cell, first))
@@ -155,7 +155,7 @@ def trace_row(place: float, length: int) -> int:
 
 
 @inner
-def write_faded(
+def _write_faded(
     out: Floats, at: int, sinr: float, place: float, cell: Any, fading: Floats, rules: Any
 ) -> None:
     """Write `sinr` times the fades at this place in a cell's trace to `out`, from `at` on."""

@@ -114,7 +114,8 @@ def _list(
             for seat in seats[begin[c] : end[c]]:
                 if seat.start <= since[c]:
                     sharing[c] += 1
-                    entry = listed[np.uint64(n)]
-                    entry.row, entry.flow, entry.cell, entry.number = seat.row, seat.flow, c, n
-                    n += len(offered) == 0 or has_data(seat.row, users, offered[-1])
+                    if len(offered) == 0 or has_data(seat.row, users, offered[-1]):
+                        entry = listed[np.uint64(n)]
+                        entry.row, entry.flow, entry.cell, entry.number = seat.row, seat.flow, c, n
+                        n += 1
     return n
