@@ -173,7 +173,7 @@ class Dual(sysim.Policy):
         return 0.0 if self.options.between_epochs else 10 ** (obs.failure_sinr_db / 10)
 
     def _weight(self, obs: sysim.Observation) -> Floats:
-        return np.array(self.options.weights)[obs.user_id % len(self.options.weights)]
+        return np.array(self.options.weights).take(obs.user_id % len(self.options.weights))
 
     def _columns(self, obs: sysim.Observation, snr: Floats) -> Ints:
         """The candidates, shape (users, M), as columns of `obs.neighbours` padded with -1."""
@@ -332,8 +332,10 @@ class Dual(sysim.Policy):
         cell, cost = dual_placement.joining_cost(
             obs, placement, columns, self._weight(obs), self.options.alpha, self._min_sinr(obs)
         )
-        at = np.arange(len(obs)), (cost + charge * (cell != obs.serving[:, None])).argmin(axis=1)
-        return np.where(cost[at] < np.inf, cell[at], -1)
+        if charge:
+            cost += charge * (cell != obs.serving[:, None])
+        best = cost.argmin(axis=1) + np.arange(0, cost.size, cost.shape[1])
+        return np.where(cost.take(best) < np.inf, cell.take(best), -1)
 
 
 class DualPowerReduction(Dual):
@@ -359,7 +361,7 @@ def candidate_counts(obs: sysim.Observation, options: Any) -> tuple[int, int]:
     The paper's one macro would leave such a network's users no choice at all.
     """
     macros, picos = options.macros, options.picos
-    return (macros, picos) if obs.cells.is_pico.any() else (macros + picos, 0)
+    return (macros, picos) if np.count_nonzero(obs.cells.is_pico) else (macros + picos, 0)
 
 
 def candidate_columns(obs: sysim.Observation, snr: Floats, macros: int, picos: int) -> Ints:
@@ -372,7 +374,9 @@ def candidate_columns(obs: sysim.Observation, snr: Floats, macros: int, picos: i
     columns = optim.strongest(
         obs.neighbours, snr, is_pico, macros, picos, usable, obs.cells.carrier
     )
-    for present in obs.links.T[(obs.links >= 0).any(axis=0)]:
+    for present in obs.links.T:
+        if not np.count_nonzero(present >= 0):
+            continue
         column = (obs.neighbours == present.astype(obs.neighbours.dtype)[:, None]).argmax(axis=1)
         is_new = obs.neighbours[np.arange(len(obs)), column] == present
         for chosen in columns.T:

@@ -43,9 +43,10 @@ def placement_terms(problem: optim.Problem, solution: optim.Solution) -> dict[st
         Arrays of shape (cells,): the `interference` price, and the mean `band_demand` and
         `backhaul_demand` of the cell's users. An empty cell gets the network's means.
     """
-    user, flow = np.nonzero(solution.flow_bps)
-    cell, rate_bps = solution.cell[user, flow], solution.flow_bps[user, flow]
-    band_per_bps = solution.bandwidth_hz[user, flow] / problem.bandwidth_hz[cell] / rate_bps
+    flows = np.flatnonzero(solution.flow_bps > 0)
+    user = flows // solution.cell.shape[1]
+    cell, rate_bps = solution.cell.take(flows).astype(np.intp), solution.flow_bps.take(flows)
+    band_per_bps = solution.bandwidth_hz.take(flows) / problem.bandwidth_hz[cell] / rate_bps
     on_backhaul = problem.weight[user] ** (1 / problem.alpha) * rate_bps / solution.rate_bps[user]
     on_band = on_backhaul * band_per_bps ** (1 - 1 / problem.alpha)
     users = np.bincount(cell, minlength=problem.cells)
@@ -103,8 +104,8 @@ def joining_cost(
         The candidates' cells and the logarithms of their costs, both of shape (users, M). The cost
         is infinite on padding and for a failed cell.
     """
-    cells, at = obs.cells, (np.arange(len(obs))[:, None], columns)
-    cell, sinr = obs.neighbours[at], np.maximum(obs.sinr[at], 1e-9)
+    cells, link = obs.cells, columns + np.arange(0, obs.snr.size, obs.snr.shape[1])[:, None]
+    cell, sinr = obs.neighbours.take(link).astype(np.intp), np.maximum(obs.sinr.take(link), 1e-9)
     efficiency = np.maximum(obs.efficiency(sinr), 1e-3 * np.minimum(sinr, 1))
     band_per_bps = 1 / (efficiency * cells.bandwidth_hz[cell])
     others = np.maximum(cells.users[cell] - (cell == obs.serving[:, None]), 0)
@@ -113,14 +114,14 @@ def joining_cost(
     if alpha != 1:
         on_backhaul, price = on_backhaul ** (1 / alpha), price ** (1 / alpha)
         on_band = on_backhaul * band_per_bps ** (1 - 1 / alpha)
-    all_on_band = others * terms["band_demand"][cell] + on_band / 2
+    all_on_band = others * terms["band_demand"][cell] + 0.5 * on_band
     cost = np.maximum(all_on_band, price) ** alpha * band_per_bps
-    if (backhaul_bps := cells.backhaul_bps[cell]).min(initial=np.inf) < np.inf:
+    if np.count_nonzero((backhaul_bps := cells.backhaul_bps[cell]) < np.inf):
         all_on_backhaul = others * terms["backhaul_demand"][cell] + on_backhaul / 2
         cost = np.maximum(cost, (all_on_backhaul / np.maximum(backhaul_bps, 1e-9)) ** alpha)
     cost = np.log(cost)
     if min_sinr:
         short_db = FAILURE_GUARD_DB - 10 * np.log10(sinr / min_sinr)
         cost += short_db.clip(0, 2 * FAILURE_GUARD_DB)
-    cost[(columns < 0) | (obs.snr[at] == 0)] = np.inf
+    cost[(columns < 0) | (obs.snr.take(link) == 0)] = np.inf
     return cell, cost

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sysim.core import Floats, InputError, Ints, totals
+from sysim.core import Bools, Floats, InputError, Ints, totals
 from sysim.optim._cell_allocation import allocate_each_cell, backhaul_limits
 from sysim.optim._cell_lists import order_by_cell
-from sysim.optim._problem import Problem, checked, in_columns, of_group
+from sysim.optim._problem import Problem, checked, has_backhaul, in_columns, of_group
 from sysim.optim._solution import Prices, Solution
 
 
@@ -32,6 +32,14 @@ class CellAllocation(NamedTuple):
     """Shape (groups,). The price per bit/s of each shared backhaul."""
 
 
+def ordered_flows(problem: Problem, cell: Ints, in_use: Bools) -> Ints:
+    """The flat indices of the links in use, sorted by `cell` if `allocate_cells` needs that."""
+    flat = np.flatnonzero(in_use)
+    if backhaul_limits(problem) is None:
+        return flat
+    return flat[order_by_cell(cell.take(flat), problem.cells)]
+
+
 def allocate_cells(
     problem: Problem,
     cell: Ints,
@@ -44,7 +52,7 @@ def allocate_cells(
 
     Args:
         problem: Gives the utility and the backhaul limits.
-        cell: Shape (flows,), in rising order. Each flow's cell.
+        cell: Shape (flows,), from `ordered_flows`. Each flow's cell.
         weight: Shape (flows,). Each flow's weight in the utility.
         band_per_bps: Shape (flows,). The share of the band that one bit/s takes.
         max_load: Shape (cells,). The share of its band that each cell may use.
@@ -128,10 +136,8 @@ def allocate_with_split(problem: Problem, columns: Ints, split: Floats, load: Fl
     cell = np.where(columns >= 0, in_columns(problem.neighbours, columns), -1)
     sinr = problem.sinr(load, columns)
     efficiency = np.where(sinr > 0, problem.efficiency(sinr), 0)
-    working = (load > 0) & (problem.backhaul_bps > 0)
-    working &= of_group(problem, problem.group_backhaul_bps == 0) == 0
-    flows = np.flatnonzero((efficiency > 0) & working.take(cell) & (split > 0))
-    flows = flows[order_by_cell(cell.take(flows), problem.cells)]
+    working = (load > 0) & has_backhaul(problem)
+    flows = ordered_flows(problem, cell, (efficiency > 0) & working.take(cell) & (split > 0))
     flow_cell, efficiency = cell.take(flows).astype(np.int64), efficiency.take(flows)
 
     weight = problem.weight[flows // cell.shape[1]] * split.take(flows) ** problem.alpha

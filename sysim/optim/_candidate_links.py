@@ -11,7 +11,6 @@ links.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -35,6 +34,8 @@ class CandidateLinks:
     """The problem's rate map, from `tabulate`."""
     knot_hz_per_bps: Floats
     """One over the efficiency at each of its knots."""
+    claim: Floats
+    """Shape (users, K). The problem's `snr`, but infinite on the candidates."""
     valid: Bools
     """False for padding, which points at cell 0 and must be given no traffic."""
     user: Ints
@@ -48,26 +49,23 @@ class CandidateLinks:
     @classmethod
     def of(cls, problem: Problem) -> Self:
         """All the candidate links of a problem."""
-        cell = np.ascontiguousarray(problem.candidate_cells.T, dtype=np.int64)
-        valid, cell = cell >= 0, np.maximum(cell, 0)
-        user = np.arange(problem.users) + np.zeros_like(cell)
-        signal = np.where(valid, np.ascontiguousarray(problem.candidate_snr.T), 1e-30)
+        column = np.ascontiguousarray(problem.candidates.T)
+        valid, user = column >= 0, np.arange(problem.users) + np.zeros(column.shape, np.int64)
+        link = user * problem.snr.shape[1] + column
+        cell = np.multiply(problem.neighbours.take(link), valid, dtype=np.int64)
+        signal = np.where(valid, problem.snr.take(link), 1e-30)
         user_carrier = user * problem.background.shape[1] + problem.carrier.take(cell)
+        claim = problem.snr.copy()
+        claim.ravel()[link[valid]] = np.inf
         table = tabulate(problem.efficiency, problem.min_sinr)
         each = valid, user, cell, signal, problem.bandwidth_hz.take(cell), user_carrier
-        return cls(problem, table, np.exp(-table[:, 0]), *each)
+        return cls(problem, table, np.exp(-table[:, 0]), claim, *each)
 
     def pick(self, flat: Ints) -> Self:
         """The links at these flat indices."""
         each = self.valid, self.user, self.cell, self.signal, self.bandwidth_hz, self.user_carrier
         picked: list[Array] = [values.take(flat) for values in each]
-        return type(self)(self.problem, self.rate_table, self.knot_hz_per_bps, *picked)
-
-    @cached_property
-    def listed(self) -> Ints:
-        """The problem's candidate links, as flat indices into its `snr`."""
-        columns, (users, heard) = self.problem.candidates, self.problem.snr.shape
-        return (columns + heard * np.arange(users)[:, None])[columns >= 0]
+        return type(self)(self.problem, self.rate_table, self.knot_hz_per_bps, self.claim, *picked)
 
     def band_per_bps_at(self, load: Floats) -> tuple[Floats, Floats]:
         """What one bit/s takes of the band on each link, when cells radiate `load` (cells,).

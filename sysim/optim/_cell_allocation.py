@@ -19,14 +19,15 @@ import math
 
 import numpy as np
 
-from sysim.core import Floats, Ints, kernel, subroutine
+from sysim.core import Floats, Ints, inner, kernel, subroutine
 from sysim.optim._problem import Problem
 
 
 def backhaul_limits(problem: Problem) -> Floats | None:
     """The cells' own limits, or None if no backhaul is limited, so that no search is compiled."""
-    is_limited = len(problem.group_backhaul_bps) or problem.backhaul_bps.min() < math.inf
-    return problem.backhaul_bps if is_limited else None
+    own_bps = problem.backhaul_bps
+    is_limited = len(problem.group_backhaul_bps) or own_bps[own_bps.argmin()] < math.inf
+    return own_bps if is_limited else None
 
 
 @subroutine
@@ -113,15 +114,28 @@ def allocate_cell(
         if floors[1] > 0 or backhaul_bps[cell] < math.inf:
             limits = max_load, backhaul_bps[cell]
             return _search_prices(weight, band_per_bps, count, alpha, floors, limits)
-    # Where only the band has a price p, the flows ask for the load `demand / p^(1 / alpha)`.
     demand = 0.0
     for flow in range(count):
-        band = band_per_bps[flow]
-        demand += weight[flow] if alpha == 1 else band * (weight[flow] / band) ** (1 / alpha)
-    filling_price = demand / max_load if alpha == 1 else (demand / max_load) ** alpha
-    if filling_price >= floors[0]:
-        return filling_price, 0.0, max_load
-    return floors[0], 0.0, demand * demand_bps(1.0, floors[0], alpha)
+        demand += _band_demand(weight[flow], band_per_bps[flow], alpha)
+    load_price, load = _price_band(demand, alpha, floors[0], max_load)
+    return load_price, 0.0, load
+
+
+@inner
+def _band_demand(weight: float, band_per_bps: float, alpha: float) -> float:
+    """Where only the band has a price p, a flow asks for this load over `p^(1 / alpha)`."""
+    return weight if alpha == 1 else band_per_bps * (weight / band_per_bps) ** (1 / alpha)
+
+
+@inner
+def _price_band(demand: float, alpha: float, floor: float, max_load: float) -> tuple[float, float]:
+    """The load price and the load of a cell whose flows have this total `_band_demand`."""
+    if alpha == 1:  # Apart from the rest, or the compiler would take the powers in any case.
+        filling_price, wanted = demand / max_load, demand * (1 / floor)
+    else:
+        filling_price, wanted = (demand / max_load) ** alpha, demand * (1 / floor) ** (1 / alpha)
+    load = max_load if filling_price >= floor else wanted
+    return (max(filling_price, floor), load) if demand else (floor, 0.0)
 
 
 @subroutine
@@ -172,27 +186,39 @@ def allocate_each_cell(
     rate_bps: Floats,
     load: Floats,
 ) -> None:
-    """Run `allocate_cell` on every cell. The flows are sorted by `flow_cell`.
+    """Run `allocate_cell` on every cell. Under backhaul limits, flows are sorted by `flow_cell`.
 
     `load_price` and `rate_price`, of shape (cells,), come in as floors and are raised in place.
     `rate_bps`, of shape (flows,), and `load`, of shape (cells,), are filled.
     """
-    end = 0
-    for cell in range(len(max_load)):
-        first = end
-        while end < len(flow_cell) and flow_cell[np.uint64(end)] == cell:
-            end += 1
-        floors = load_price[cell], rate_price[cell]
-        load_price[cell], rate_price[cell], load[cell] = allocate_cell(
-            weight[first:end],
-            band_per_bps[first:end],
-            end - first,
-            alpha,
-            floors,
-            max_load[cell],
-            backhaul_bps,
-            cell,
-        )
+    if backhaul_bps is None:
+        for cell in range(len(load)):
+            load[cell] = 0.0
+        for flow in range(len(flow_cell)):  # `load` first holds the demand.
+            load[np.uint64(flow_cell[flow])] += _band_demand(
+                weight[flow], band_per_bps[flow], alpha
+            )
+        for cell in range(len(load)):
+            load_price[cell], load[cell] = _price_band(
+                load[cell], alpha, load_price[cell], max_load[cell]
+            )
+    else:
+        end = 0
+        for cell in range(len(load)):
+            first = end
+            while end < len(flow_cell) and flow_cell[end] == cell:
+                end += 1
+            floors = load_price[cell], rate_price[cell]
+            load_price[cell], rate_price[cell], load[cell] = allocate_cell(
+                weight[first:end],
+                band_per_bps[first:end],
+                end - first,
+                alpha,
+                floors,
+                max_load[cell],
+                backhaul_bps,
+                cell,
+            )
     for flow in range(len(flow_cell)):
         at = np.uint64(flow_cell[flow])
         cost = load_price[at] * band_per_bps[flow] + rate_price[at]

@@ -17,9 +17,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sysim.core import Floats, Ints, kernel
-from sysim.optim._allocate import CellAllocation, allocate_cells
+from sysim.optim._allocate import CellAllocation, allocate_cells, ordered_flows
 from sysim.optim._candidate_links import CandidateLinks
-from sysim.optim._cell_lists import order_by_cell
 
 STEP = 0.8
 """The share of the way that a log load moves in one round. All cells move at once."""
@@ -31,7 +30,7 @@ class Plan(NamedTuple):
     split: Floats
     """Shape (M, users). Each candidate's share of its user's spending, for log utility."""
     flows: CandidateLinks
-    """The links in use, sorted by cell. Arrays of shape (flows,) follow this order."""
+    """The links in use. Arrays of shape (flows,) follow this order."""
     flat: Ints
     """Shape (flows,). Their flat indices into `split`."""
     load: Floats
@@ -51,6 +50,12 @@ class Plan(NamedTuple):
     """Shape (M, users). The rates that fit within `load`."""
     utility: float
     """`Problem.utility` of those rates."""
+
+    def choice(self) -> Ints:
+        """Shape (users,). Each user's candidate number in a single-cell plan, or 0 for none."""
+        choice = np.zeros(self.split.shape[1], np.int64)
+        choice[self.flows.user] = self.flat // len(choice)
+        return choice
 
 
 def fit_loads(
@@ -133,8 +138,7 @@ def own_loads(links: CandidateLinks, split: Floats, heard_load: Floats, price: F
 
 
 def _flows(links: CandidateLinks, split: Floats) -> tuple[Ints, CandidateLinks, Floats]:
-    """The links in use, sorted by cell: their flat indices, themselves, and their weights."""
-    flat = np.flatnonzero(split > 0)
-    flat = flat[order_by_cell(links.cell.take(flat), links.problem.cells)]
+    """The links in use: their flat indices, themselves, and their weights."""
+    flat = ordered_flows(links.problem, links.cell, split > 0)
     flows, problem = links.pick(flat), links.problem
     return flat, flows, problem.weight[flows.user] * split.take(flat) ** problem.alpha

@@ -37,7 +37,7 @@ SPARE_USERS = 3
 @inner
 def mark_promising(
     s: SearchState,
-    user: int,
+    user: np.uint64,
     old: int,
     candidate: Ints,
     candidate_snr: Floats,
@@ -74,17 +74,19 @@ def mark_promising(
     leaving = _value(s.alpha, rest, load) - home.value - own_value + price * lowered
     to_beat = bonus[old, user] - leaving - SLACK * mover.band_spending
 
-    found = False
-    for slot in range(len(bonus)):
+    found, promising[old] = False, bonus[old, user] > -np.inf
+    for turn in range(len(bonus) - 1):
+        slot = turn + (turn >= old)
         extra = bonus[slot, user]
         could_gain = extra > -np.inf
-        if could_gain and slot != old:
+        if could_gain:
             cell = s.cells[np.uint64(candidate[slot, user])]
             if not (home.backhaul_binds or cell.backhaul_binds):
-                received, signal = s.received[user, cell.carrier], candidate_snr[slot, user]
-                could_gain = _joining(s, mover, lowered, cell, received, signal) + extra > to_beat
-            found |= could_gain
+                received = s.received[user, np.uint64(cell.carrier)]
+                gain = _joining(s, mover, lowered, cell, received, candidate_snr[slot, user])
+                could_gain = gain + extra > to_beat
         promising[slot] = could_gain
+        found |= could_gain
     return found
 
 

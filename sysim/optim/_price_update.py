@@ -47,6 +47,7 @@ import numpy as np
 
 from sysim.core import Floats, Ints, inner, kernel, totals
 from sysim.optim._candidate_links import CandidateLinks
+from sysim.optim._cell_allocation import backhaul_limits
 from sysim.optim._problem import Problem, checked, of_group
 from sysim.optim._solution import Prices
 
@@ -236,20 +237,18 @@ def update_prices(
         demand and unsold supply, as a share of what users spend. It is zero at a fixed point.
     """
     problem, step = links.problem, PRICE_STEP * damping
-    band_usage = _Usage.of(links, demand, demand.band_per_bps)
+    band_usage, spending = _Usage.of(links, demand, demand.band_per_bps)
     band_change, imbalance = band_usage.newton_step(prices.bandwidth, 1.0)
     interference, load = prices.interference, prices.load
     if power_reduction:
         harm, used_load = links.interference_price(demand.mu_z), np.minimum(band_usage.use, 1)
-        imbalance += (harm * np.abs(used_load - load)).sum()
+        imbalance += float(harm @ np.abs(used_load - load))
         interference = interference + damping * INTERFERENCE_STEP * (harm - interference)
         load = load + damping * LOAD_STEP * (used_load - load)
 
-    # Each of a cell's prices could remove its excess demand alone, so those in play share the step.
-    moving_prices = 1.0 * ((prices.bandwidth > 0) | (band_change > 0))
     backhaul, group_backhaul = prices.backhaul, prices.group_backhaul
-    if len(group_backhaul) or backhaul.any() or problem.backhaul_bps.min() < np.inf:
-        backhaul_usage = _Usage.of(links, demand, np.ones(demand.cost.shape))
+    if backhaul_limits(problem) is not None:
+        backhaul_usage, _ = _Usage.of(links, demand, np.ones(demand.cost.shape))
         group_usage = _Usage(
             *(totals(problem.group + 1, x, len(group_backhaul) + 1)[1:] for x in backhaul_usage)
         )
@@ -258,14 +257,16 @@ def update_prices(
         )
         change, excess = backhaul_usage.newton_step(backhaul, problem.backhaul_bps)
         imbalance += group_excess + excess
+        # Any of a cell's prices could remove its excess demand, so those in play share the step.
+        moving_prices = 1.0 * ((prices.bandwidth > 0) | (band_change > 0))
         moving_prices += of_group(problem, 1.0 * ((group_backhaul > 0) | (group_change > 0)))
         moving_prices += (backhaul > 0) | (change > 0)
         group_backhaul = np.maximum(group_backhaul + step / 2 * group_change, 0)
         backhaul = np.maximum(backhaul + step * change / np.maximum(moving_prices, 1), 0)
+        band_change /= np.maximum(moving_prices, 1)
     # Users pay the sum of two prices for load. The step moves that sum, and the bandwidth price is
     # what the new interference price leaves of it.
-    load_price = prices.bandwidth + prices.interference
-    load_price += step * band_change / np.maximum(moving_prices, 1)
+    load_price = prices.bandwidth + prices.interference + step * band_change
     following = Prices(
         bandwidth=np.maximum(load_price - interference, 0),
         interference=interference,
@@ -273,7 +274,7 @@ def update_prices(
         group_backhaul=group_backhaul,
         load=load,
     )
-    return following, imbalance / max(np.einsum("ij,ij", demand.rate_bps, demand.cost), _TINY)
+    return following, imbalance / max(spending, _TINY)
 
 
 class _Usage(NamedTuple):
@@ -290,11 +291,16 @@ class _Usage(NamedTuple):
     """
 
     @classmethod
-    def of(cls, links: CandidateLinks, demand: Demand, per_bps: Floats) -> Self:
-        """Sum the demand of links on which one bit/s takes `per_bps` of the resource."""
+    def of(cls, links: CandidateLinks, demand: Demand, per_bps: Floats) -> tuple[Self, float]:
+        """Sum the demand of links on which one bit/s takes `per_bps` of the resource.
+
+        All that users spend is returned too.
+        """
         sums = np.zeros((3, links.problem.cells))
-        _sum_usage(links.cell, demand.rate_bps, demand.cost, demand.elasticity, per_bps, sums)
-        return cls(sums[0], sums[1], sums[2])
+        spending = _sum_usage(
+            links.cell, demand.rate_bps, demand.cost, demand.elasticity, per_bps, sums
+        )
+        return cls(sums[0], sums[1], sums[2]), spending
 
     def newton_step(self, price: Floats, limit: Floats | float) -> tuple[Floats, float]:
         """The price changes that would bring the use to `limit`, and the value of the mismatch.
@@ -317,14 +323,15 @@ class _Usage(NamedTuple):
         elasticity = np.maximum(self.slope / fixed_split, 0.1)
         excess = np.log(np.maximum(self.use / np.maximum(limit, 1e-9), _TINY)) / elasticity
         change = self.use / fixed_split * np.expm1(np.minimum(np.maximum(excess, -2), 2))
-        return change, (np.abs(np.maximum(change, -price)) * elasticity * self.use).sum()
+        return change, float(np.abs(np.maximum(change, -price)) @ (elasticity * self.use))
 
 
 @kernel(allocates=False)
 def _sum_usage(
     cell: Ints, rate_bps: Floats, cost: Floats, elasticity: Floats, per_bps: Floats, sums: Floats
-) -> None:
-    """Add each link's part to the rows of `sums`, which are the fields of `_Usage`."""
+) -> float:
+    """Add each link's part to the rows of `sums`, the fields of `_Usage`. Returns the spending."""
+    spending = 0.0
     for slot in range(len(cell)):
         for user in range(cell.shape[1]):
             at, use = np.uint64(cell[slot, user]), rate_bps[slot, user] * per_bps[slot, user]
@@ -333,3 +340,5 @@ def _sum_usage(
                 sums[0, at] += use
                 sums[1, at] += fixed_split * elasticity[slot, user]
                 sums[2, at] += fixed_split
+                spending += rate_bps[slot, user] * cost[slot, user]
+    return spending

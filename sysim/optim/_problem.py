@@ -149,7 +149,7 @@ class Problem:
         keep("load_cost", load_cost, (cells,), float, 0, huge)
         vars(self).update(alpha=float(alpha), efficiency=efficiency, min_sinr=float(min_sinr))
 
-        usable = (self.backhaul_bps > 0) & (of_group(self, self.group_backhaul_bps == 0) == 0)
+        usable = has_backhaul(self)
         if candidates is None:
             tiers = checked("is_pico", True if is_pico is None else is_pico, (cells,), bool, 0, 1)
             counts = (0, 3) if is_pico is None else (1, 2)
@@ -158,7 +158,8 @@ class Problem:
         keep("candidates", candidates, (links[0], width), np.int32, -1, links[1] - 1)
         if not (width and links[1]):
             raise InputError("snr and candidates need at least one column each.")
-        self.candidates[(self.candidate_snr == 0) | ~usable.take(self.candidate_cells)] = -1
+        if not (usable.all() and self.snr.min(initial=1) > 0):
+            self.candidates[(self.candidate_snr == 0) | ~usable.take(self.candidate_cells)] = -1
 
     @classmethod
     def from_power(
@@ -231,6 +232,7 @@ class Problem:
         """
         loads = checked("load", load, (self.cells,), float, 0, 1)
         columns = self.candidates if columns is None else columns
+        columns = checked("columns", columns, np.shape(columns), np.intp, -1, self.snr.shape[1] - 1)
         cells = in_columns(self.neighbours, columns)
         signal = in_columns(self.snr, columns) * (columns >= 0)
         total = in_columns(self.received(loads), self.carrier.take(cells))
@@ -301,6 +303,11 @@ def of_group(problem: Problem, values: Floats) -> Floats:
     return np.append(values, 0.0)[problem.group] if len(values) else np.zeros(problem.cells)
 
 
+def has_backhaul(problem: Problem) -> Bools:
+    """Shape (cells,): whether neither the cell's own nor its shared backhaul is limited to 0."""
+    return (problem.backhaul_bps > 0) & (of_group(problem, problem.group_backhaul_bps == 0) == 0)
+
+
 def checked(
     name: str, value: ArrayLike, shape: tuple[int, ...], kind: DTypeLike, low: float, high: float
 ) -> Array:
@@ -308,10 +315,12 @@ def checked(
     given = np.asarray(value)
     if given.size and given.dtype.kind not in ("biuf" if kind is float else "biu"):
         raise InputError(f"{name} must hold {np.dtype(kind).name} values, not {given.dtype}.")
-    ends = (given.min(), given.max()) if given.size > 1 else given.ravel().tolist()
-    if not all(low <= float(end) <= high for end in ends):
+    # On a small array, `argmin` takes a quarter of the time of `min`. It too finds any NaN.
+    if given.size and not low <= given.item(given.argmin()) <= given.item(given.argmax()) <= high:
         wrong = given[~((given >= low) & (given <= high))].flat[0]
         raise InputError(f"{name} holds {wrong}; it must lie from {low:.3g} to {high:.3g}.")
+    if given.shape == shape:
+        return given.astype(kind, order="C")
     copy = np.empty(shape, dtype=kind)
     with suppress(ValueError):
         if given.ndim <= len(shape):

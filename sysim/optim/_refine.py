@@ -72,7 +72,7 @@ def local_search(
         Greedy sweeps end with the first in which nobody moves.
         """
         search = search_state(links, plan, power_reduction, effort.linear_below_share)
-        choice, promising = plan.split.argmax(axis=0), np.empty(len(charge), dtype=bool)
+        choice, promising = plan.choice(), np.empty(len(charge), dtype=bool)
         offer = partial(sweep, search, users, links.cell, links.signal)
         moves = (offer(extra - charge, choice, promising) for extra in extras)
         if not sum(takewhile(bool, moves) if greedy else moves):
@@ -118,6 +118,8 @@ def local_search(
 
 def utility_per_neper(links: CandidateLinks, plan: Plan) -> Floats:
     """Shape (users,): `weight * rate^(1 - alpha)`, the utility gained per neper of rate."""
+    if links.problem.alpha == 1:
+        return links.problem.weight
     rate_bps = plan.rate_bps.sum(axis=0)
     return links.problem.weight * np.where(rate_bps > 0, rate_bps, 1) ** (1 - links.problem.alpha)
 

@@ -103,13 +103,13 @@ def search_state(
         least_snr, mu_z = np.full(problem.users, np.inf), np.zeros(problem.users)
         least_snr[flows.user] = linear_below_share * np.maximum(users["noise"][flows.user], 1)
         mu_z[flows.user] = plan.mu_z
-        is_listed = problem.snr >= least_snr[:, None]
-        is_listed.ravel()[links.listed] = True
-        listed = np.flatnonzero(is_listed)
+        listed = np.empty(problem.snr.size + 1, np.uint32)
         victim, victim_snr = np.empty(len(listed), np.int32), np.empty(len(listed))
         cells["price"] = cells["linear_price"] = flows.interference_price(plan.mu_z)
         heard = problem.neighbours.ravel(), problem.snr.ravel()
-        _list_victims(listed, *heard, mu_z, users, cells, start, victim, victim_snr)
+        _list_victims(
+            links.claim, least_snr, *heard, mu_z, users, cells, listed, start, victim, victim_snr
+        )
         cells["linear_price"] = np.maximum(cells["linear_price"], 0)
     return SearchState(
         alpha=problem.alpha,
@@ -192,28 +192,36 @@ def _seat(
 
 @kernel(allocates=False)
 def _list_victims(
-    listed: Ints,
+    claim: Floats,
+    least_snr: Floats,
     neighbours: Ints,
     snr: Floats,
     mu_z: Floats,
     users: Array,
     cells: Array,
+    listed: Ints,
     start: Ints,
     victim: Ints,
     victim_snr: Floats,
 ) -> None:
-    """Sort by cell the links `listed`, which are flat indices into `neighbours` and `snr`.
+    """Sort by cell the links whose `claim` reaches their user's `least_snr`, by counting.
 
     Fills the last three arrays, and takes the victims' parts of `G' mu^z` off `linear_price`.
+    `listed` is scratch space for the links' indices into `neighbours` and `snr`, which are flat.
     """
-    for link in listed:
-        start[np.uint32(neighbours[np.uint64(link)] + 2)] += 1
+    count, width = 0, np.uint32(claim.shape[1])
+    for row in range(len(claim)):
+        least = least_snr[row]
+        for column in range(claim.shape[1]):
+            listed[np.uint64(count)] = row * width + column
+            count += claim[row, column] >= least
+    for link in listed[:count]:
+        start[np.uint32(neighbours[link] + 2)] += 1
     for at in range(1, len(start)):
         start[at] += start[at - 1]
-    width = np.uint32(len(snr) // max(len(users), 1))
-    for link in listed:
-        cell, power = np.uint32(neighbours[np.uint64(link)]), snr[np.uint64(link)]
-        user, entry = np.uint32(np.uint32(link) // width), np.uint64(start[cell + np.uint32(1)])
+    for link in listed[:count]:
+        cell, power = np.uint32(neighbours[link]), snr[link]
+        user, entry = np.uint32(link // width), np.uint64(start[cell + np.uint32(1)])
         victim[entry], victim_snr[entry] = user, power
         start[cell + np.uint32(1)] += 1
         disturbed = (users[user].serving != cell) & (users[user].carrier == cells[cell].carrier)

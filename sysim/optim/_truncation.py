@@ -21,7 +21,7 @@ MIN_SPLIT = 0.01
 
 def single_cell_split(links: CandidateLinks, choice: Ints) -> Floats:
     """The split that puts each user wholly on its candidate number `choice`, of shape (users,)."""
-    return 1.0 * (links.valid & (np.arange(len(links.valid))[:, None] == choice))
+    return (links.valid & (np.arange(len(links.valid))[:, None] == choice)).astype(float)
 
 
 def pruned(split: Floats, least: float) -> Floats:

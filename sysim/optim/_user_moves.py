@@ -132,7 +132,7 @@ def sweep(
     moves = 0
     for user in users:
         old = choice[user]
-        if not mark_promising(s, user, old, candidate, candidate_snr, bonus, promising):
+        if not mark_promising(s, np.uint64(user), old, candidate, candidate_snr, bonus, promising):
             continue
 
         # Take the user out of its cell.

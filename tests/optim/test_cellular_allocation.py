@@ -104,3 +104,9 @@ def test_the_table_of_a_step_map_has_a_slope_and_never_promises_too_much():
 def test_bad_input_is_refused_by_name(wrong, named):
     with pytest.raises(InputError, match=named):
         optim.solve(problem_of(**{"snr": [[1.0, 2.0]], **wrong}))
+
+
+def test_a_column_beyond_a_users_neighbours_is_refused():
+    problem = optim.Problem.from_power([[-70, -80], [-75, -72]], noise_dbm=-97, bandwidth_hz=10e6)
+    with pytest.raises(ValueError, match="columns holds 2"):
+        problem.sinr(columns=np.array([[2], [0]]))

@@ -69,7 +69,7 @@ def most_bps(network: Network, power: Floats, user: int, column: int) -> float:
 @inner
 def link_rate(network: Network, load: Floats, power: Floats, user: int, column: int) -> Link:
     """One user's link to one of its neighbours, at the cells' loads and powers."""
-    heard = _listen(network, load, power, user, column)
+    heard = _listen(network, load, power, user, column, None)
     return _link(network, heard, _mean_over_states(network.rate_table, heard)[0])
 
 
@@ -88,14 +88,14 @@ def link_losses(
     `by_load` and `by_power`, of shape (K,), receive the share of the rate that each neighbour
     takes: per unit of its load, and per neper of its power. The second may be empty.
     """
-    heard = _listen(network, load, power, user, column)
+    heard = _listen(network, load, power, user, column, by_load)
     efficiency, by_signal, by_rest, by_on, by_strength = _mean_over_states(
         network.rate_table, heard
     )
     link = _link(network, heard, efficiency)
     scale = network.bandwidth_hz[heard.cell] / link.alone_bps if link.band_use == 1 else 0.0
     for k in range(len(by_load)):
-        by_load[k] = _strength(network, power, user, column, k) * (by_rest * scale)
+        by_load[k] *= by_rest * scale
     for k in range(len(by_power)):
         by_power[k] = by_load[k] * load[np.uint32(network.neighbours[user, k])]
     for at, k in enumerate(heard.columns):
@@ -107,13 +107,21 @@ def link_losses(
 
 
 @inner
-def _listen(network: Network, load: Floats, power: Floats, user: int, column: int) -> _Heard:
-    cell = np.uint32(network.neighbours[user, column])
-    mean = network.background[user, network.carrier[cell]]
+def _listen(
+    network: Network, load: Floats, power: Floats, user: int, column: int, strengths: Floats | None
+) -> _Heard:
+    """`strengths`, of shape (K,), receives what each neighbour adds to the link's interference."""
+    neighbours, snr = network.neighbours[user], network.snr[user]
+    cell = np.uint32(neighbours[column])
+    carrier, one_carrier = network.carrier[cell], network.background.shape[1] == 1
+    mean = network.background[user, carrier]
     first = second = third = (0.0, -1, 0.0, 0.0)  # rank, column, load and strength
-    for k in range(network.snr.shape[1]):
-        on = load[np.uint32(network.neighbours[user, k])]
-        strength = _strength(network, power, user, column, k)
+    for k in range(len(snr)):
+        other = np.uint32(neighbours[k])
+        disturbs = (k != column) & (one_carrier or network.carrier[other] == carrier)
+        on, strength = load[other], snr[k] * power[other] * disturbs
+        if strengths is not None:
+            strengths[k] = strength
         mean += strength * on
         this = strength * (on + _IDLE_RANK), k, on, strength
         if this[0] > third[0]:
@@ -134,17 +142,6 @@ def _listen(network: Network, load: Floats, power: Floats, user: int, column: in
 
 
 @inner
-def _strength(network: Network, power: Floats, user: int, column: int, k: int) -> float:
-    """The interference that a user's neighbour k causes its link to `column`, while it sends."""
-    cell, other = (
-        np.uint32(network.neighbours[user, column]),
-        np.uint32(network.neighbours[user, k]),
-    )
-    disturbs = (k != column) & (network.carrier[other] == network.carrier[cell])
-    return network.snr[user, k] * power[other] if disturbs else 0.0
-
-
-@inner
 def _mean_over_states(table: Floats, heard: _Heard) -> tuple[float, float, float, _Three, _Three]:
     """The mean efficiency, and its slopes. Those that a caller ignores are not computed.
 
@@ -154,22 +151,44 @@ def _mean_over_states(table: Floats, heard: _Heard) -> tuple[float, float, float
     """
     (p0, p1, p2), (s0, s1, s2) = heard.load, heard.strength
     rest = max(heard.mean - p0 * s0 - p1 * s1 - p2 * s2, 1.0)
-    efficiency = by_signal = by_rest = by_p0 = by_p1 = by_p2 = by_s0 = by_s1 = by_s2 = 0.0
-    for state in range(8):
-        on0, on1, on2 = state & 1, state >> 1 & 1, state >> 2
-        q0, q1, q2 = p0 if on0 else 1 - p0, p1 if on1 else 1 - p1, p2 if on2 else 1 - p2
-        per_interference = 1 / (rest + on0 * s0 + on1 * s1 + on2 * s2)
-        at = locate(heard.signal * per_interference)
-        value, chance = interpolate(table, at, _WHOLE), q0 * q1 * q2
-        slope = chance * interpolate(table, at, _SLOPE)
-        fall = slope * per_interference
-        efficiency += chance * value
-        by_signal, by_rest = by_signal + slope, by_rest + fall
-        by_p0 += q1 * q2 * (-value if on0 else value)
-        by_p1 += q0 * q2 * (-value if on1 else value)
-        by_p2 += q0 * q1 * (-value if on2 else value)
-        by_s0, by_s1, by_s2 = by_s0 + fall * on0, by_s1 + fall * on1, by_s2 + fall * on2
-    return efficiency, by_signal, by_rest, (by_p0, by_p1, by_p2), (by_s0, by_s1, by_s2)
+    off = _over_two(table, heard.signal, rest, p0, s0, p1, s1)
+    on = _over_two(table, heard.signal, rest + s2, p0, s0, p1, s1)
+    by_load = _mix(off[3], on[3], p2), _mix(off[5], on[5], p2), off[0] - on[0]
+    by_strength = _mix(off[4], on[4], p2), _mix(off[6], on[6], p2), p2 * on[2]
+    efficiency, by_signal = _mix(off[0], on[0], p2), _mix(off[1], on[1], p2)
+    return efficiency, by_signal, _mix(off[2], on[2], p2), by_load, by_strength
+
+
+@inner
+def _over_two(
+    table: Floats, signal: float, rest: float, p0: float, s0: float, p1: float, s1: float
+) -> tuple[float, ...]:
+    """`_over_one` with a second interferer, whose two slopes come last."""
+    off, on = _over_one(table, signal, rest, p0, s0), _over_one(table, signal, rest + s1, p0, s0)
+    means = _mix(off[0], on[0], p1), _mix(off[1], on[1], p1), _mix(off[2], on[2], p1)
+    return (*means, _mix(off[3], on[3], p1), _mix(off[4], on[4], p1), off[0] - on[0], p1 * on[2])
+
+
+@inner
+def _over_one(table: Floats, signal: float, rest: float, p: float, s: float) -> tuple[float, ...]:
+    """The means of `_steady` if strength s is on for the share p, and the fall per unit p and s."""
+    off, on = _steady(table, signal, rest), _steady(table, signal, rest + s)
+    means = _mix(off[0], on[0], p), _mix(off[1], on[1], p), _mix(off[2], on[2], p)
+    return (*means, off[0] - on[0], p * on[2])
+
+
+@inner
+def _steady(table: Floats, signal: float, interference: float) -> _Three:
+    """The efficiency, its rise per neper of the signal, and its fall per unit of interference."""
+    per_interference = 1 / interference
+    at = locate(signal * per_interference)
+    slope = interpolate(table, at, _SLOPE)
+    return interpolate(table, at, _WHOLE), slope, slope * per_interference
+
+
+@inner
+def _mix(off: float, on: float, share_on: float) -> float:
+    return (1 - share_on) * off + share_on * on
 
 
 @inner

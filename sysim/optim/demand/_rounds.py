@@ -57,11 +57,12 @@ def price_round(
         while user >= 0:
             value = (utility - plan.price[cell] * plan.load[cell] - if_slower[user]) / _PROBE
             by_power[0, cell] += value * elasticity[user]
+            neighbours, harm = network.neighbours[user], plan.harm[user]
             for k in range(heard):
-                plan.harm[user, k] *= value
-                price[np.uint32(network.neighbours[user, k])] += plan.harm[user, k]
+                harm[k] = part = harm[k] * value
+                price[np.uint32(neighbours[k])] += part
             for k in range(power_loss.shape[1]):
-                by_power[1, np.uint32(network.neighbours[user, k])] += value * power_loss[user, k]
+                by_power[1, np.uint32(neighbours[k])] += value * power_loss[user, k]
             user = plan.next_user[user]
         by_level = (users.load_cost[cell] - users.sending_cost[cell]) * plan.power[cell]
         cost = users.sending_cost[cell] + by_level

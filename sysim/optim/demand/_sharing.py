@@ -21,6 +21,8 @@ Newton's method from above reaches it exactly, in a few steps.
 
 import math
 
+import numpy as np
+
 from sysim.core import inner
 from sysim.optim.demand._state import NEARLY_FULL, Plan, Users
 from sysim.optim.demand._utility import worth
@@ -32,35 +34,40 @@ QUEUEING = 0.8
 @inner
 def share_cell(users: Users, plan: Plan, cell: int) -> tuple[float, float, float]:
     """A cell's utility, load and mean number of active users. Sets its users' `burst_bps`."""
-    active = math.inf if plan.first_user[cell] >= 0 else 0.0
+    active, user = 0.0, plan.first_user[cell]
+    while user >= 0:
+        active, user = active + 1, plan.next_user[np.uint64(user)]
     while active:
-        fixed = slope = 0.0
+        fixed = slope = saturated = 0.0
         user = plan.first_user[cell]
         while user >= 0:
-            alone, per_active = _activity(users, plan, user)
-            if active == math.inf or alone + per_active * active >= 1:
-                fixed += 1
+            alone, per_active = _activity(users, plan, np.uint64(user))
+            if alone + per_active * active >= 1:
+                fixed, saturated = fixed + 1, saturated + 1
             else:
                 fixed, slope = fixed + alone, slope + per_active
-            user = plan.next_user[user]
+            user = plan.next_user[np.uint64(user)]
         following = fixed / max(1 - slope, 1e-12)
         if following >= active:
             break
         active = following
+        if not saturated:  # Nobody is cut off at a lower N either, so the step was exact.
+            break
 
     utility = load = asked = 0.0
     user = plan.first_user[cell]
     while user >= 0:
-        alone, per_active = _activity(users, plan, user)
+        at = np.uint64(user)
+        alone, per_active = _activity(users, plan, at)
         own = min(alone + per_active * active, 1.0)
         others = max(active - own, 0.0)
-        plan.burst_bps[user] = plan.alone_bps[user] / (1 + plan.slowdown[user] * others)
-        load += plan.band_use[user] * own / (1 + others)
-        rate = plan.burst_bps[user] / users.peak_bps * (1 - QUEUEING * own)
-        utility += users.weight[user] * worth(rate, users.alpha)
+        plan.burst_bps[at] = plan.alone_bps[at] / (1 + plan.slowdown[at] * others)
+        load += plan.band_use[at] * own / (1 + others)
+        rate = plan.burst_bps[at] * (1 / users.peak_bps) * (1 - QUEUEING * own)
+        utility += users.weight[at] * worth(rate, users.alpha)
         if users.overload_cost:
-            asked += users.demand_bps[user] / plan.alone_bps[user]
-        user = plan.next_user[user]
+            asked += users.demand_bps[at] / plan.alone_bps[at]
+        user = plan.next_user[at]
     if asked > NEARLY_FULL:
         utility -= users.overload_cost * math.log(asked / NEARLY_FULL)
     return utility, min(load, 1.0) if users.silent_when_idle else 1.0, active
@@ -75,7 +82,7 @@ def utility_alone(users: Users, user: int, alone_bps: float) -> float:
 
 
 @inner
-def _activity(users: Users, plan: Plan, user: int) -> tuple[float, float]:
+def _activity(users: Users, plan: Plan, user: np.uint64) -> tuple[float, float]:
     """The intercept and the slope of a user's activity, as a line in N."""
     demand_bps = users.demand_bps[user]
     intercept = demand_bps / (plan.alone_bps[user] + plan.slowdown[user] * demand_bps)

@@ -146,8 +146,9 @@ def solve_demand(
     cells = problem.candidate_cells
     search = _Search(Network.of(problem, table), users, cells, choose_power)
 
+    snr = problem.candidate_snr
     cold = [
-        (problem.candidate_snr * from_db(bias_db * pico[cells])).argmax(axis=1)
+        (snr * np.where(pico, from_db(bias_db), 1).take(cells)).argmax(axis=1)
         for bias_db in _START_BIASES_DB[: None if pico.any() else 1]
     ]
     stays, plans = (cells == present[:, None]) & (cells >= 0), []

@@ -33,5 +33,5 @@ def peak_bps(problem: Problem) -> float:
 @inner
 def worth(rate: float, alpha: float) -> float:
     """The utility of a burst rate, given as a share of the peak rate, for each bit asked for."""
-    level = math.log(rate) + MEAN_RATE * rate - STARVATION / (1 + rate / STARVED_BELOW)
+    level = math.log(rate) + MEAN_RATE * rate - STARVATION * STARVED_BELOW / (STARVED_BELOW + rate)
     return level if alpha == 1 else math.exp(min((1 - alpha) * level, _LARGEST)) / (1 - alpha)
