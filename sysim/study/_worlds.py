@@ -16,7 +16,7 @@ _CHOICES = (
     *(NAMED, "association", "scheduler", "handover", "measurement", "coordination"),
     *("energy.idle_sleep_s", "energy.idle_tiers", "energy.macro.sleep_depth"),
     *("energy.pico.sleep_depth", "link.margin_db", "link.bler_target", "link.mcs_table"),
-    *("link.outer_loop_step_db", "link.harq_tries"),
+    *("link.outer_loop_step_db", "link.harq_tries", "macro.power_dbm", "pico.power_dbm"),
     # These change no figure, so they cannot make another world.
     *("name", "description", "output.interval_s", "output.subbands", "output.checkpoint_s"),
 )
@@ -26,7 +26,7 @@ _NOT_CHOSEN = (
 )
 _COSTS = (
     *("association.delay_s", "handover.preparation_s", "handover.interruption_s"),
-    "handover.reestablishment_s",
+    *("handover.reestablishment_s", "macro.power_dbm", "pico.power_dbm"),
 )
 """Varied, they are conditions that every policy has to bear. In a named variant, its own."""
 

@@ -58,7 +58,7 @@ def test_named_variants_are_grouped_by_the_settings_that_they_come_to():
         "dual, walking": {POLICY: "dual", SPEED: 3.0},  # which the others inherit
         "A3, walking": {POLICY: "a3", "handover.preparation_s": 0.05},
         "dual, driving": {POLICY: "dual", SPEED: 60},
-        "A3, driving": {POLICY: "a3", SPEED: 60},
+        "A3, driving": {POLICY: "a3", SPEED: 60, "macro.power_dbm": 26},
         "files": {POLICY: "a3", "traffic.model": "ftp3"},
     }
     plan = make_plan("small", (), (), 2, "A3, walking", None, variants)
