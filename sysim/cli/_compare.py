@@ -168,7 +168,9 @@ def show_comparison(comparison: "Comparison") -> None:
 
     keys, rows = len(comparison.keys), comparison.overview("+-")
     print_table([row[:keys] + [c.replace("\N{EN DASH}", "-") for c in row[keys:]] for row in rows])
-    basis = "Means over seeds +- 95% intervals" if len(comparison.seeds) > 1 else "One seed"
+    basis = (
+        "Means over seeds +- 95% intervals" if comparison.runs.seed.nunique() > 1 else "One seed"
+    )
     print(f"\n{basis}. {on_baselines(comparison)}")
     for world, verdict in comparison.verdicts.items():
         print(f"{world}. {verdict}")
