@@ -60,7 +60,7 @@ class Engine:
             self._started = True
             self._start()
         self.clock.env.run(until=tti)
-        self.accounts.record_departed()
+        self._record_held()
 
     def close(self) -> None:
         """Record what is still open at the end of the run."""
@@ -80,11 +80,12 @@ class Engine:
         return {"users": in_seconds(users), "cell_totals": in_seconds(self.accounts.cells())}
 
     def subscribe(self, topic: str, callback: Subscriber) -> None:
-        if topic == "transfers" and not self.output.subscribers[topic]:
+        self._record_held()  # those rows are from before the subscription
+        if topic == "transfers" and self.system.traffic and not self.output.subscribers[topic]:
+            self.system.traffic.prompt = True
             # Transfers end inside a batch of TTIs, and subscribers hear of them between actions.
             # An action after each TTI tells them at once, whatever else goes on.
             self.clock.every(1, Order.RECORDING, lambda _: None)
-        self.accounts.record_departed()  # those left before the subscription
         self.output.subscribers[topic].append(callback)
 
     def switch_cells(self, cells: Ints, on: bool) -> None:
@@ -178,6 +179,12 @@ class Engine:
             yield self.clock.at(tti, Order.SCHEDULING)
             tti = max(math.ceil(self.clock.env.peek()), tti + 1)
             self.system.pending.advance(tti)
+
+    def _record_held(self) -> None:
+        """Rows that nobody waits for are held back, since each emission has a fixed cost."""
+        self.accounts.record_departed()
+        if self.system.traffic:
+            self.system.traffic.record_completed()
 
     def _sample(self, tti: int) -> None:
         """Users who leave in this TTI get no later sample, so this one must hold their losses."""

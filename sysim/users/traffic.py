@@ -66,6 +66,9 @@ class Traffic:
         key = stream_key(seed, "traffic")
         self._items = _Items(self.item_bits, gap, settings.model == "ftp3", key)
         self._users = np.zeros(0, _USER)
+        self._completed: list[Ints] = []
+        self.prompt = False
+        """Whether to record each batch's items at once, as a subscriber needs."""
 
     def resize(self, capacity: int) -> None:
         self._users = grown(self._users, capacity)
@@ -96,18 +99,27 @@ class Traffic:
         return offered
 
     def collect(self, first: int, rows: Ints, delivered: Floats, bits: Floats) -> None:
-        """Record the items that a batch completed.
+        """Find the items that a batch completed. They are recorded later, many at once.
 
         delivered: (count, capacity) running totals, or 0 where nothing was sent; bits: the last.
         """
         found = _complete(self._items, self._users, rows, first, delivered, bits)
-        if len(found):  # sorted, so that the table does not depend on how TTIs were batched
+        if len(found):
+            self._completed.append(found)
+        if self.prompt:
+            self.record_completed()
+
+    def record_completed(self) -> None:
+        """Emit the rows of the items that `collect` has found since the last call."""
+        if self._completed:  # sorted, so that the table does not depend on how TTIs were batched
+            found, self._completed = np.concatenate(self._completed), []
             end, user_id, arrival = found[np.lexsort(found.T[::-1])].T
             self._record(user_id, arrival, end, self.item_bits, complete=True)
 
     def remove(self, tti: int, rows: Ints, bits: Floats) -> None:
         """Record what these users leave unfinished."""
         for row in rows[self._users["done"][rows] < self._users["offered"][rows]]:
+            self.record_completed()
             user = self._users[row]
             later = np.arange(user["done"] + 1, user["offered"])
             gaps = _gaps(self._items, np.full(len(later), user["user_id"]), later)
