@@ -13,7 +13,7 @@ from sysim.scenario import Scenario, notes_on
 
 # Rough, and above the measured peaks: the libraries and compiler, then the engine's arrays and
 # the working copies of an observation, an optimizer and a checkpoint.
-_BASE_BYTES = 350e6
+_BASE_BYTES = 400e6
 _BYTES_PER_USER = 2500
 _BYTES_PER_NEIGHBOUR = 80
 _BYTES_PER_INTERFERER = 16
