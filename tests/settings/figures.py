@@ -171,7 +171,7 @@ def exact_links(trial):
     """The interfering links that the local search evaluates one by one, in its first sweep."""
     with mock.patch.object(_refine, "sweep", wraps=_refine.sweep) as sweep:
         assert trial.solution
-    return len(sweep.call_args_list[0].args[0].victim)
+    return sweep.call_args_list[0].args[0].victim_start.max()
 
 
 def least_mbps(trial):
