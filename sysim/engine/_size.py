@@ -100,7 +100,7 @@ def estimate(scenario: Scenario, world: World, ignored: dict[str, Reason]) -> Si
         cells=cells,
         users=round(population.mean_users),
         peak_users=round(population.peak_users),
-        memory_bytes=round(_BASE_BYTES + population.peak_users * per_user),
+        memory_bytes=round(_BASE_BYTES + channel.tile_bytes + population.peak_users * per_user),
         output_bytes=round(sum(count * _row_bytes(table) for table, count in rows.items())),
         notes=world.notes + notes_on(ignored),
         ignored=ignored,

@@ -57,6 +57,7 @@ from sysim.radio.settings import (
 )
 
 _FEWEST_EXACT = 128
+_BYTES_PER_SOURCE = 100  # as `Sources`, as `Packed`, and in the working copies of a sum
 
 
 class Channel:
@@ -110,6 +111,11 @@ class Channel:
     def row_bytes(self) -> int:
         """The memory that each row of capacity takes."""
         return self._lists.row_bytes + self._users.shape[1] * self._users.itemsize
+
+    @property
+    def tile_bytes(self) -> int:
+        """About the memory that the tiles' sources take, however many users there are."""
+        return _BYTES_PER_SOURCE * sum(layer.sources.tiled.index.size for layer in self.layers)
 
     def resize(self, capacity: int) -> None:
         """Make room for this many rows, keeping those there are. The arrays are replaced."""
