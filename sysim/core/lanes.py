@@ -35,6 +35,11 @@ _LANES = machine_type(
 )
 
 
+def padded(count: int) -> int:
+    """A number of values, rounded up to whole lanes."""
+    return -(-count // WIDTH) * WIDTH
+
+
 def aligned_zeros(*shape: int) -> Floats:
     """A float32 array that starts on a cache line, so that no lanes straddle two."""
     size = math.prod(shape)

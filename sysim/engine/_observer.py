@@ -18,7 +18,6 @@ class Observer:
         self._system = system
         self._offered_bps = _mean_offered_bps(system.scenario)
         self._cells, self._cell_changes = self._all_of_cells(), system.cells.changes
-        self._load = system.cells.load
         self._constants = _constants(system, self._cells)
 
     def __call__(self, tti: int, rows: Ints) -> Observation:
@@ -27,7 +26,8 @@ class Observer:
         neighbours, snr = system.measurements.latest(rows)
         links, far_snr = system.handovers.destination(rows), system.links.far_snr(rows)
         if (subband_far_snr := system.links.subband_far_snr(rows)) is None:
-            subband_far_snr = far_snr[:, :, None].repeat(cells.subband_power.shape[1], axis=2)
+            shape = *far_snr.shape, cells.subband_power.shape[1]
+            subband_far_snr = np.broadcast_to(far_snr[:, :, None], shape)
         users = {
             "user_id": system.population.user_id[rows],
             "position_m": system.population.position_m(tti, rows),
@@ -60,10 +60,10 @@ class Observer:
         }
         if (subband_load := state.subband_load) is not None:
             new |= {"load": state.load, "subband_load": subband_load}
-        elif self._load is not state.load:
+        elif self._cells.load is not state.load:
             alike = np.broadcast_to(state.load[:, None], state.subband_power.shape)
             new |= {"load": state.load, "subband_load": alike}
-        self._cells, self._load = revised(self._cells, new), state.load
+        self._cells = revised(self._cells, new)
         return self._cells
 
     def _all_of_cells(self) -> Cells:

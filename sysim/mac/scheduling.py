@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from sysim.core import Array, Floats, Ints, State, blame, from_db, grown, kernel, load_class
-from sysim.core.lanes import WIDTH, aligned_zeros
+from sysim.core.lanes import aligned_zeros, padded
 from sysim.mac.cells import CellState
 from sysim.mac.pending import PendingTtis
 from sysim.mac.plugin import GROUP, Scheduler, Tti, ask_scheduler
@@ -122,7 +122,7 @@ class Scheduling:
         pending.runner = self
         self._users = np.zeros(0, USER)
         self._subbands = fading.subbands
-        self._stride = math.ceil(fading.subbands / WIDTH) * WIDTH
+        self._stride = padded(fading.subbands)
         self._fading = _fade_table(fading, self._stride)
         self._make_room()
         links.on_change.append(self._follow_links)

@@ -4,12 +4,10 @@
 that never has one keeps neither, and pays nothing for them.
 """
 
-import math
-
 import numpy as np
 
 from sysim.core import Array, Bools, Floats, Ints, State, grown
-from sysim.core.lanes import WIDTH
+from sysim.core.lanes import padded
 from sysim.mac.tti.masks import Masks, blank_ttis, update_subband_sinr
 from sysim.radio import Channel
 
@@ -23,7 +21,7 @@ class SubbandUse:
     def __init__(self, load: Floats, subbands: int, blanks: Bools, blank_share: float) -> None:
         """Until their use is known, cells count as using each subband at their `load`."""
         self.subbands, self.blank_share, self._blanks = subbands, blank_share, blanks
-        shape = len(load), 2 if blank_share else 1, math.ceil(subbands / WIDTH) * WIDTH
+        shape = len(load), 2 if blank_share else 1, padded(subbands)
         self.phase_shares = np.array([1 - blank_share, blank_share])[: shape[1]]
         self.power = np.zeros(shape, np.float32)
         self.used = np.zeros(shape)

@@ -6,12 +6,12 @@ from itertools import accumulate
 import numpy as np
 
 from sysim.core import Floats, Ints, grown
-from sysim.core.lanes import aligned_zeros
+from sysim.core.lanes import aligned_zeros, padded
 from sysim.radio._full_order import mend_order, ranked
 from sysim.radio._layer import Layer
 from sysim.radio._mapped import MappedLayer
 from sysim.radio._neighbours import SPAN, select_neighbours
-from sysim.radio._sources import Users, padded
+from sysim.radio._sources import Users
 from sysim.radio._unlisted import add_unlisted, shift_unlisted
 
 LINKS_PER_BATCH = 1 << 16  # few enough to stay in the processor's cache
@@ -78,9 +78,9 @@ class Lists:
 
     def shift_far_snr(self, rows: Ints, before: Floats, after: Floats, far_snr: Floats) -> bool:
         """Do `Channel.update_far_snr` term by term, if few loads differ. Returns whether it did."""
-        changed = before != after
         if self._lists_all:
             return True
+        changed = before != after
         if np.count_nonzero(changed) > max(self._heard.shape[1] // _SOURCES_PER_TERM, 2):
             return False
         held = self._unlisted, self._spans, self._ids, rows, self._tile

@@ -8,18 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sysim.core import Floats, Ints
-from sysim.core.lanes import WIDTH, aligned_zeros
+from sysim.core.lanes import WIDTH, aligned_zeros, padded
 
 # The columns of `Users.table`. One column of building loss follows for each further layer.
 USER_X, USER_Y, USER_HEIGHT, USER_DEPTH, USER_ID, USER_LOSS = range(6)
 # The rows of `Packed.table`. One float32 would put a place centimetres out in a large network, so
 # it is the sum of two. With wraparound, X and Y hold the int32 values of `lattice_place` instead.
 X, X_REST, Y, Y_REST, SHRINK, BUDGET, HEIGHT, AZIMUTH, TILT = _FIELDS = range(9)
-
-
-def padded(columns: int) -> int:
-    """The number of columns, rounded up to whole lanes."""
-    return -(-columns // WIDTH) * WIDTH
 
 
 def lattice_place(x_m: Any, y_m: Any, period_x: float, period_y: float) -> tuple[Any, Any]:

@@ -31,6 +31,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sysim.core import TIERS, Array, Floats, InputError, Ints, blame, grown, kernel, suggest
+from sysim.core.lanes import padded
 from sysim.radio._layer import Layer
 from sysim.radio._lists import LINKS_PER_BATCH, Lists
 from sysim.radio._mapped import MappedLayer
@@ -44,7 +45,6 @@ from sysim.radio._sources import (
     USER_Y,
     Sources,
     Users,
-    padded,
 )
 from sysim.radio.layout import Network
 from sysim.radio.path_loss import PathLoss
