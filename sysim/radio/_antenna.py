@@ -9,7 +9,7 @@ A cell's own tilt steers the column if there is one, and else the element.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -35,25 +35,28 @@ from sysim.radio.settings import AntennaSettings
 _DEGREES = 180 / math.pi
 
 
-class Element(NamedTuple):
-    """The pattern of one element, for kernels."""
+ELEMENT = np.dtype(
+    [
+        ("azimuth_db_per_deg2", float),
+        ("elevation_db_per_deg2", float),
+        ("side_lobe_db", float),
+        ("back_db", float),
+        ("fixed_tilt_deg", float),  # NaN if each cell's own tilt holds
+    ]
+)
+"""The pattern of one element, for kernels."""
 
-    azimuth_db_per_deg2: float
-    elevation_db_per_deg2: float
-    side_lobe_db: float
-    back_db: float
-    fixed_tilt_deg: float
-    """NaN if each cell's own tilt holds."""
 
-
-def element_of(antenna: AntennaSettings) -> Element:
-    return Element(
+def element_of(antenna: AntennaSettings) -> Any:
+    """An `ELEMENT` record."""
+    pattern = (
         12 / antenna.azimuth_beamwidth_deg**2,
         12 / antenna.elevation_beamwidth_deg**2,
-        float(antenna.max_elevation_attenuation_db),
-        float(antenna.max_attenuation_db),
-        math.nan if antenna.elements == 1 else float(antenna.tilt_deg),
+        antenna.max_elevation_attenuation_db,
+        antenna.max_attenuation_db,
+        math.nan if antenna.elements == 1 else antenna.tilt_deg,
     )
+    return np.array(pattern, ELEMENT)[()]
 
 
 def column_gain_db(elements: int, slope: Floats, tilt_deg: Floats) -> Floats:
@@ -85,7 +88,7 @@ def mean_gain(antenna: AntennaSettings, slope: Floats, tilt_deg: float) -> Float
 def _add_element_loss(
     height_m: float,
     cells: Floats,
-    element: Element,
+    element: Any,
     squared_m2: Floats,
     step_m: Floats,
     loss_db: Floats,
@@ -98,13 +101,15 @@ def _add_element_loss(
 def add_element_loss(
     height_m: float,
     cells: Floats,
-    element: Element,
+    element: Any,
     squared_m2: Floats,
     step_m: Floats,
     loss_db: Floats,
 ) -> None:
     """Add the pattern's loss toward one user to `loss_db`. The arrays are those of `measure`."""
-    fixed_tilt = spread(element.fixed_tilt_deg)
+    fixed_tilt, back_db = spread(element.fixed_tilt_deg), spread(element.back_db)
+    side_lobe_db = spread(element.side_lobe_db)
+    across, upward = spread(element.azimuth_db_per_deg2), spread(element.elevation_db_per_deg2)
     for at in range(0, cells.shape[1], WIDTH):
         boresight = load(cells[AZIMUTH], at)
         turn = _angle_deg(load(step_m[0], at), load(step_m[1], at)) - boresight
@@ -112,10 +117,8 @@ def add_element_loss(
         drop_m = load(cells[HEIGHT], at) - spread(height_m)
         tilt = if_equal(fixed_tilt, fixed_tilt, fixed_tilt, load(cells[TILT], at))
         dip = _angle_deg(drop_m, square_root(load(squared_m2, at))) - tilt
-        vertical = spread(element.elevation_db_per_deg2) * dip * dip
-        vertical = smaller(vertical, spread(element.side_lobe_db))
-        both = multiply_add(spread(element.azimuth_db_per_deg2) * turn, turn, vertical)
-        both = smaller(both, spread(element.back_db))
+        vertical = smaller(upward * dip * dip, side_lobe_db)
+        both = smaller(multiply_add(across * turn, turn, vertical), back_db)
         store(loss_db, at, load(loss_db, at) + if_equal(boresight, boresight, both, spread(0.0)))
 
 

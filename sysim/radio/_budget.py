@@ -5,41 +5,40 @@ in the processor's nearest cache.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from sysim.core import Floats, Ints, inner, kernel, lanes_from_db, lanes_log
+from sysim.core import Array, Floats, Ints, inner, kernel, lanes_from_db, lanes_log
 from sysim.core.lanes import WIDTH, load, multiply_add, spread, store
-from sysim.radio._antenna import Element, add_element_loss
-from sysim.radio._geometry import Ground, measure
-from sysim.radio._random_field import Draws, field_room, fill_field
-from sysim.radio._sources import BUDGET, USER_HEIGHT, Packed
+from sysim.radio._antenna import ELEMENT, add_element_loss
+from sysim.radio._geometry import GROUND, measure
+from sysim.radio._random_field import fill_field
+from sysim.radio._sources import BUDGET, EAST, LOSS, NORTH, SPREAD, SQUARED, USER_HEIGHT, Packed
 
 _NEPERS_PER_DB = math.log(10) / 10
 
-
-class Budget(NamedTuple):
-    """What all links of a layer share."""
-
-    ground: Ground
-    element: Element
-    shadowing: Draws
-    spread_db: float
-    """Shadowing's standard deviation, unless each link has its own."""
-    loss_at_1_m_db: float
-    loss_per_decade_db: float
-    """With the last, the path loss, unless each link's is given."""
-    user_loss: int
-    """The column of `Users.table` that holds this layer's building loss."""
+CONSTANTS = np.dtype(
+    [
+        ("ground", GROUND),
+        ("element", ELEMENT),
+        ("spread_db", float),  # shadowing's standard deviation, unless each link has its own
+        ("site_correlation", float),
+        ("loss_at_1_m_db", float),  # with the next, the path loss, unless each link's is given
+        ("loss_per_decade_db", float),
+        ("user_loss", np.int64),  # the column of `Users.table` with this layer's building loss
+    ]
+)
+"""What all links of a layer share. A record reaches a kernel much sooner than nested tuples do."""
 
 
-@kernel()
+@kernel(allocates=False)
 def evaluate(
-    budget: Budget,
+    constants: Array,
     sources: Packed,
     users: Floats,
     tile: Ints,
+    corners: Array,
+    pool: Floats,
     given_loss_db: Floats,
     given_spread_db: Floats,
     snr: Floats,
@@ -48,39 +47,39 @@ def evaluate(
     """Write the linear SNRs of a batch of links.
 
     Args:
-        budget: The layer's constants.
+        constants: The layer's one record of `CONSTANTS`.
         sources: Its cells and groups.
         users: `Users.table`.
         tile: Shape (users,). Each user's row of `sources`.
+        corners: The shadowing's `Field.corners`.
+        pool: Its `Field.pool`.
         given_loss_db: Shape (users, columns), or no rows. Each link's path loss.
         given_spread_db: The same, for its shadowing's standard deviation.
         snr: Output, with a row for each user.
         first: Its column from which to write the sources, and their padding.
     """
-    width = sources.table.shape[2]
-    work = np.zeros((5, width), np.float32)
-    step_m = work[: 2 if sources.directional else 0]
-    squared_m2, loss_db, spread_db = work[2], work[3], work[4]
-    shadow = np.zeros(field_room(sources), np.float32)
-    for column in range(width):
-        spread_db[column] = budget.spread_db
+    layer, work, shadow = constants[0], sources.work, sources.shadow
+    step_m = work[EAST : NORTH + 1 if sources.directional else EAST]
+    squared_m2, loss_db, spread_db = work[SQUARED], work[LOSS], work[SPREAD]
+    for at in range(0, len(spread_db), WIDTH):
+        store(spread_db, at, spread(layer.spread_db))
     for index in range(len(users)):
         user, cells = users[index], sources.table[tile[index]]
         if sources.directional or not len(given_loss_db):
-            measure(user, cells, budget.ground, squared_m2, step_m)
+            measure(user, cells, layer.ground, squared_m2, step_m)
         if len(given_loss_db):
             _copy(given_loss_db[index], loss_db)
         else:
-            _path_loss(budget.loss_at_1_m_db, budget.loss_per_decade_db, squared_m2, loss_db)
+            _path_loss(layer.loss_at_1_m_db, layer.loss_per_decade_db, squared_m2, loss_db)
         if len(given_spread_db):
             _copy(given_spread_db[index], spread_db)
-        if budget.spread_db:
-            fill_field(user, sources, tile[index], budget.shadowing, shadow)
-            _take_groups_means(sources.exact, budget.shadowing.correlation, spread_db, shadow)
+        if layer.spread_db:
+            fill_field(corners[index], sources, tile[index], pool, layer.site_correlation, shadow)
+            _take_groups_means(sources.exact, layer.site_correlation, spread_db, shadow)
         if sources.directional:
-            add_element_loss(user[USER_HEIGHT], cells, budget.element, squared_m2, step_m, loss_db)
-        building_db = spread(user[budget.user_loss])
-        for at in range(0, width, WIDTH):
+            add_element_loss(user[USER_HEIGHT], cells, layer.element, squared_m2, step_m, loss_db)
+        building_db = spread(user[layer.user_loss])
+        for at in range(0, len(loss_db), WIDTH):
             lost_db = multiply_add(load(spread_db, at), load(shadow, at), load(loss_db, at))
             level_db = load(cells[BUDGET], at) - lost_db - building_db
             store(snr, index * snr.shape[1] + first + at, lanes_from_db(level_db))

@@ -1,7 +1,7 @@
 """Distances from users to cells, by the shortest way if the network wraps round."""
 
 import math
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -35,16 +35,12 @@ _SQRT3 = math.sqrt(3)
 _SIDE = 2.0**32
 
 
-class Ground(NamedTuple):
-    """The wraparound's period, as in `Region`, and the least distance that a link counts as."""
-
-    period_x: float
-    period_y: float
-    nearest_m: float
+GROUND = np.dtype([("period_x", float), ("period_y", float), ("nearest_m", float)])
+"""The wraparound's period, as in `Region`, and the least distance that a link counts as."""
 
 
-def ground_distances(users: Users, sources: Sources, tile: Ints, ground: Ground) -> Floats:
-    """(users, columns), in metres."""
+def ground_distances(users: Users, sources: Sources, tile: Ints, ground: Any) -> Floats:
+    """(users, columns), in metres. `ground` is a `GROUND` record."""
     table = sources.packed.table
     squared_m2 = np.empty((len(tile), table.shape[2]), np.float32)
     _measure_all(users.table, tile, table, ground, squared_m2, squared_m2[:0])
@@ -53,22 +49,20 @@ def ground_distances(users: Users, sources: Sources, tile: Ints, ground: Ground)
 
 @kernel(allocates=False)
 def _measure_all(
-    users: Floats, tile: Ints, table: Floats, ground: Ground, squared_m2: Floats, step_m: Floats
+    users: Floats, tile: Ints, table: Floats, ground: Any, squared_m2: Floats, step_m: Floats
 ) -> None:
     for user in range(len(users)):
         measure(users[user], table[tile[user]], ground, squared_m2[user], step_m)
 
 
 @subroutine
-def measure(
-    user: Floats, cells: Floats, ground: Ground, squared_m2: Floats, step_m: Floats
-) -> None:
+def measure(user: Floats, cells: Floats, ground: Any, squared_m2: Floats, step_m: Floats) -> None:
     """Fill in one user's squared distances from the cells of its tile.
 
     Args:
         user: A row of `Users.table`.
         cells: Shape (fields, columns). A tile of `Packed.table`.
-        ground: How distances are measured.
+        ground: A `GROUND` record.
         squared_m2: Output, shape (columns,).
         step_m: Output, shape (2, columns), or no rows. Metres east and north of each cell.
     """
@@ -93,7 +87,7 @@ _lattice_place = inner(lattice_place)
 
 @inner
 def _measure_round(
-    user: Floats, cells: Floats, ground: Ground, squared_m2: Floats, step_m: Floats
+    user: Floats, cells: Floats, ground: Any, squared_m2: Floats, step_m: Floats
 ) -> None:
     """`measure`, to the nearest repetition of each cell.
 

@@ -20,8 +20,8 @@ from sysim.core import (
 )
 from sysim.radio import _models
 from sysim.radio._antenna import column_gain_db, element_of
-from sysim.radio._budget import Budget, evaluate
-from sysim.radio._geometry import Ground, ground_distances
+from sysim.radio._budget import CONSTANTS, evaluate
+from sysim.radio._geometry import ground_distances
 from sysim.radio._random_field import Field
 from sysim.radio._sources import USER_LOSS, Sources, Users
 from sysim.radio._tier_sources import TierSources
@@ -69,7 +69,7 @@ class Layer:
         fields = 1 + len(network), network.region
         distance_m = _given(settings.shadowing_distance_m, model.shadowing_distance_m)
         correlation = settings.shadowing_site_correlation
-        shadowing = Field(seed, "shadowing", *fields, distance_m, correlation)
+        self._shadowing = Field(seed, "shadowing", *fields, distance_m, correlation)
         if isinstance(model, LineOfSightPathLoss):
             self._sight = Field(seed, "line of sight", *fields, model.los_distance_m)
         # A plain law of distance, whose only range is of frequency, is left to the kernel. Any
@@ -77,16 +77,14 @@ class Layer:
         law = model if isinstance(model, _models.LogDistance) else None
         has_sectors = not np.isnan(network.azimuth_deg[cells]).all()
         self._asks_model = law is None or (has_sectors and settings.antenna.elements > 1)
-        period_x, period_y = map(float, self._region.period_m)
-        self._budget = Budget(
-            Ground(period_x, period_y, max(float(settings.min_user_distance_m), 1.0)),
-            element_of(settings.antenna),
-            shadowing.draws,
-            self._spread_db,
-            loss_at_1_m_db=float(law.at_1_km_db - 3 * law.slope_db if law else 0),
-            loss_per_decade_db=float(law.slope_db if law else 0),
-            user_loss=USER_LOSS + number,
-        )
+        constants = self._constants = np.zeros(1, CONSTANTS)
+        constants["ground"] = (*self._region.period_m, max(settings.min_user_distance_m, 1))
+        constants["element"] = element_of(settings.antenna)
+        constants["spread_db"], constants["site_correlation"] = self._spread_db, correlation
+        constants["user_loss"] = USER_LOSS + number
+        if law:
+            constants["loss_at_1_m_db"] = law.at_1_km_db - 3 * law.slope_db
+            constants["loss_per_decade_db"] = law.slope_db
 
     def write_snr(
         self, users: Users, sources: Sources, tile: Ints, snr: Floats, first: int
@@ -107,14 +105,16 @@ class Layer:
             self._check_range("frequency_hz", self.frequency_hz)
             self._unwarned.pop("frequency_hz", None)
         if self._asks_model:
-            distance_m = ground_distances(users, sources, tile, self._budget.ground)
+            distance_m = ground_distances(users, sources, tile, self._constants["ground"][0])
             tier, region = TIERS[self.tier], self._region
             links = Links(tier, self.frequency_hz, distance_m, users, sources, tile, region)
             for name in list(self._unwarned):
                 self._check_range(name, getattr(links, name))
             loss_db, spread_db = self._loss_and_spread_db(links)
             self._add_column_gain(links, loss_db)
-        evaluate(self._budget, sources.packed, users.table, tile, loss_db, spread_db, snr, first)
+        field = self._shadowing.corners(users), self._shadowing.pool
+        given = loss_db, spread_db
+        evaluate(self._constants, sources.packed, users.table, tile, *field, *given, snr, first)
 
     def in_sight(self, links: Links) -> Bools:
         """Line of sight holds where the place's normal field is below its chance's quantile."""

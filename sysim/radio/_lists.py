@@ -10,11 +10,11 @@ from sysim.core.lanes import aligned_zeros, padded
 from sysim.radio._full_order import mend_order, ranked
 from sysim.radio._layer import Layer
 from sysim.radio._mapped import MappedLayer
-from sysim.radio._neighbours import SPAN, select_neighbours
+from sysim.radio._neighbours import SPAN, select_neighbours, selection_space
 from sysim.radio._sources import Users
 from sysim.radio._unlisted import add_unlisted, shift_unlisted
 
-LINKS_PER_BATCH = 1 << 16  # few enough to stay in the processor's cache
+LINKS_PER_BATCH = 1 << 17  # enough to hide the cost of a call, few enough to stay in the cache
 _SOURCES_PER_TERM = 128  # to read one term by itself takes about as long as to sum this many
 
 
@@ -34,6 +34,7 @@ class Lists:
             for first, sources in zip(self._firsts, tiled, strict=True):
                 self._column[sources.index[0]] = first + np.arange(sources.columns)
         self._heard = aligned_zeros(max(LINKS_PER_BATCH // width, 1), width)
+        self._space = selection_space(width)
         self.neighbours = np.zeros((0, listed), dtype=np.int32)
         self.snr = np.zeros((0, listed), dtype=np.float32)
         self._unlisted = np.zeros((0, 0 if self._lists_all else width), np.uint16)
@@ -66,7 +67,7 @@ class Lists:
             if self._lists_all:
                 self._list_all(batch)
             else:
-                found = self.neighbours, self.snr, self._unlisted
+                found = self.neighbours, self.snr, self._unlisted, *self._space
                 select_neighbours(heard, self._spans, self._ids, batch, self._tile, *found)
 
     def add_far_snr(self, rows: Ints, load: Floats, far_snr: Floats) -> None:

@@ -16,7 +16,9 @@ import numpy as np
 from sysim.core import Array, Floats, Ints, bits_float, float_bits, inner, kernel, subroutine
 from sysim.core.lanes import (
     WIDTH,
+    aligned_zeros,
     count_bits,
+    if_greater,
     load,
     lowest_bit,
     reaching,
@@ -40,10 +42,16 @@ SPAN = np.dtype(
 """Where a layer's sources lie. Each layer starts on a whole lane, and is padded with zeros."""
 
 _i64: Any = np.int64  # a bare literal would compile its callee once more
-_SPARE = 7  # the threshold may pass this many values too many, which the ranking then drops
+_u64: Any = np.uint64  # an unsigned index needs no check of its sign
+_SPARE = 8  # the threshold may pass this many values too many, which the ranking then drops
 
 
-@kernel()
+def selection_space(columns: int) -> tuple[Floats, Ints]:
+    """The last two arguments of `select_neighbours`."""
+    return aligned_zeros(2, columns + 2 * WIDTH), np.zeros((5, columns + 2 * WIDTH), np.uint32)
+
+
+@kernel(allocates=False)
 def select_neighbours(
     heard: Floats,
     spans: Array,
@@ -53,6 +61,8 @@ def select_neighbours(
     neighbours: Ints,
     snr: Floats,
     unlisted: Ints,
+    values: Floats,
+    work: Ints,
 ) -> None:
     """List each user's strongest cells, and store its other links.
 
@@ -65,44 +75,48 @@ def select_neighbours(
         neighbours: Output, shape (rows, K). The listed cells, strongest first.
         snr: Output, shape (rows, K). Their linear SNRs.
         unlisted: Output, shape (rows, columns). The SNRs as bfloat16, with zero where listed.
+        values: Scratch space for floats, from `selection_space`.
+        work: The same for integers.
     """
     wanted, width = neighbours.shape[1], heard.shape[1]
-    strength = np.zeros(width + WIDTH, np.float32)
-    work = np.zeros((5, width + len(spans)), np.int64)
-    column, layer_of, order, ties, reserved = work[0], work[1], work[2], work[3], work[4]
+    strength, stronger = values[0], values[1]
+    column, layer_of, order, ties, spare = work[0], work[1], work[2], work[3], work[4]
     for user in range(len(rows)):
-        row, own = rows[user], heard[user]
+        row, own = _u64(rows[user]), heard[user]
         for at in range(0, width, WIDTH):
-            store_halves(unlisted, row * width + at, load(own, at))
+            store_halves(unlisted, rows[user] * width + at, load(own, at))
         guess = np.float32(0.8) * snr[row, wanted - 1]  # from before the move; 0 in a new row
         level = _threshold(own, spans, wanted, guess)
         # Collect the cells above that level, and each layer's reserved few if they are below it.
-        count, still_open = _i64(0), 0
+        count = _i64(0)
         for layer in range(len(spans)):
-            reserved[layer] = min(ALWAYS_LISTED, spans[layer].exact)
-            still_open += reserved[layer]
-            lowest, span = level, spans[layer : layer + 1]
-            if _count(own, span, level) < reserved[layer]:
-                lowest = _threshold(own, span, reserved[layer], level)
-            end = _collect(own, spans[layer], lowest, wanted, strength, column, count)
+            reserved, lowest = min(ALWAYS_LISTED, spans[layer].exact), level
+            for _ in range(2):
+                end = _collect(own, spans[layer], lowest, wanted, strength, column, count)
+                if end - count >= reserved:
+                    break
+                lowest = _threshold(own, spans[layer : layer + 1], reserved, level)
             for index in range(count, end):
-                layer_of[index] = layer
-            count = end
-        _rank(strength, count, ties, order)
-        # Take them strongest first, leaving room for the reserved places that are still open.
-        taken = 0
-        for rank in range(count):
-            index = order[rank]
-            layer = layer_of[index]
-            is_reserved = reserved[layer] > 0
-            if taken + still_open < wanted + is_reserved:
-                reserved[layer] -= is_reserved
-                still_open -= is_reserved
-                at = spans[layer].first_id + tile[row, layer] * spans[layer].columns
-                neighbours[row, taken] = ids[at + column[index] - spans[layer].first]
-                snr[row, taken] = max(strength[index], WEAKEST_SNR)
-                unlisted[row, column[index]] = 0
-                taken += 1
+                layer_of[_u64(index)] = layer
+            spare[layer], count = end - count - reserved, end
+        _rank(strength, count, stronger, ties, order)
+        # Drop the weakest, but for those that their layers cannot spare.
+        last = count
+        while count > wanted:
+            last -= 1
+            layer = layer_of[order[last]]
+            if spare[layer]:
+                spare[layer] -= 1
+                count -= 1
+                for place in range(last, count):
+                    order[_u64(place)] = order[_u64(place + 1)]
+        for place in range(count):
+            index = order[place]
+            span, own_tile = spans[layer_of[index]], tile[row, layer_of[index]]
+            source = span.first_id + own_tile * span.columns + column[index] - span.first
+            neighbours[row, place] = ids[_u64(source)]
+            snr[row, place] = max(strength[index], WEAKEST_SNR)
+            unlisted[row, column[index]] = 0
 
 
 @subroutine
@@ -157,21 +171,28 @@ def _collect(
             bits |= reaching(load(heard, at), spread(level)) << (at - start)
         while bits:
             at, bits = start + lowest_bit(bits), bits & (bits - 1)
-            at_level += heard[at] == level
-            strength[count], column[count] = heard[at], at
-            count += at < end and (heard[at] > level or at_level <= wanted)
+            value = heard[_u64(at)]
+            strength[_u64(count)], column[_u64(count)] = value, at
+            at_level += value == level
+            count += (at < end) & ((value > level) | (at_level <= wanted))
     return count
 
 
 @inner
-def _rank(strength: Floats, count: int, ties: Ints, order: Ints) -> None:
+def _rank(strength: Floats, count: int, stronger: Floats, ties: Ints, order: Ints) -> None:
     """Fill `order` with the first `count` indices, strongest first. Ties go to the earlier."""
-    store(strength, count, spread(-1.0))
+    one, none = spread(1.0), spread(0.0)
+    for at in range(0, count, 2 * WIDTH):  # two lanes at once, as a rule all that there are
+        these, those = load(strength, at), load(strength, at + WIDTH)
+        above_these = above_those = none
+        for index in range(count):
+            rival = spread(strength[index])
+            above_these = above_these + if_greater(rival, these, one, none)
+            above_those = above_those + if_greater(rival, those, one, none)
+            ties[index] = 0
+        store(stronger, at, above_these)
+        store(stronger, at + WIDTH, above_those)
     for index in range(count):
-        ties[index] = 0
-    for index in range(count - 1, -1, -1):
-        last = -1  # the last place of the values that equal this one
-        for at in range(0, count, WIDTH):
-            last += count_bits(reaching(load(strength, at), spread(strength[index])))
-        order[last - ties[last]] = index
-        ties[last] += 1
+        place = np.uint32(stronger[index])
+        order[place + ties[place]] = index
+        ties[place] += 1

@@ -22,11 +22,10 @@ are sums of twelve stretches of the pool, which vectorise.
 
 import math
 from functools import lru_cache
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from sysim.core import Floats, Ints, generator, inner, kernel, stream_key, subroutine
+from sysim.core import Array, Floats, Ints, generator, inner, kernel, stream_key
 from sysim.core.lanes import WIDTH, load, multiply_add, spread, store
 from sysim.radio._sources import USER_X, USER_Y, Packed, Sources, Users
 from sysim.radio.region import Region
@@ -38,16 +37,9 @@ _SHARES = np.array([0.098, 0.186, 0.362, 0.354])
 _LEVELS = len(_SPACINGS)
 _STRETCHES = 1 << 14
 
-
-class Draws(NamedTuple):
-    """A `Field`, for kernels."""
-
-    lattices: Floats
-    """A row for each: the cosine and sine that turn and scale metres into its steps, the steps
-    after which it repeats (or 0), and its share of the variance."""
-    pool: Floats
-    key: int
-    correlation: float
+_CORNERS = 3 * _LEVELS
+_CORNER = np.dtype([("start", np.uint32), ("weight", np.float32)])
+"""A corner of a triangle round a user: where its stretch of the pool starts, and its weight."""
 
 
 class Field:
@@ -77,9 +69,20 @@ class Field:
             period = complex(*region.period_m)
             repeat = np.maximum(np.rint(abs(period) / step.real), 1)
             step = period / repeat
-        lattices = np.column_stack([(1 / step).real, (1 / step).imag, repeat, _SHARES])
-        key = stream_key(seed, purpose)
-        self.draws = Draws(lattices, _pool(seed, purpose, components), key, float(site_correlation))
+        # A row for each lattice: the cosine and sine that turn and scale metres into its steps,
+        # the steps after which it repeats (or 0), and its share of the variance.
+        self._lattices = np.column_stack([(1 / step).real, (1 / step).imag, repeat, _SHARES])
+        self._key = stream_key(seed, purpose)
+        self._identity = self._key, self._lattices.tobytes()
+        self.pool, self.correlation = _pool(seed, purpose, components), float(site_correlation)
+
+    def corners(self, users: Users) -> Array:
+        """(users, 12) `_CORNER` records. Fields that have the same lattices share them."""
+        if (corners := users.corners.get(self._identity)) is None:
+            corners = np.empty((len(users.table), _CORNERS), _CORNER)
+            _find_corners(users.table, self._lattices, self._key, corners)
+            users.corners[self._identity] = corners
+        return corners
 
     def at(self, users: Users, sources: Sources, tile: Ints) -> Floats:
         """The field of each source's site, at each user's place.
@@ -92,7 +95,9 @@ class Field:
         Returns:
             Float32, shape (users, sources).
         """
-        return _fill_all(users.table, sources.packed, tile, self.draws)[:, : sources.columns]
+        values = np.zeros((len(tile), len(sources.packed.shadow)), np.float32)
+        _fill_all(self.corners(users), sources.packed, tile, self.pool, self.correlation, values)
+        return values[:, : sources.columns]
 
 
 @lru_cache(maxsize=2)
@@ -104,63 +109,53 @@ def _pool(seed: int, purpose: str, components: int) -> Floats:
     return np.append(pool, np.zeros(WIDTH)).astype(np.float32)
 
 
-@kernel()
-def _fill_all(users: Floats, sources: Packed, tile: Ints, draws: Draws) -> Floats:
-    values = np.zeros((len(users), field_room(sources)), np.float32)
-    for user in range(len(users)):
-        fill_field(users[user], sources, tile[user], draws, values[user])
-    return values
+@kernel(allocates=False)
+def _fill_all(
+    corners: Array, sources: Packed, tile: Ints, pool: Floats, correlation: float, values: Floats
+) -> None:
+    for user in range(len(corners)):
+        fill_field(corners[user], sources, tile[user], pool, correlation, values[user])
 
 
 @inner
-def field_room(sources: Packed) -> int:
-    """The length that `fill_field` needs: the columns, then room for the sites' own values."""
-    return sources.table.shape[2] + sources.first_site.shape[1] * WIDTH  # type: ignore[no-any-return]
-
-
-@subroutine
-def fill_field(user: Floats, sources: Packed, tile: int, draws: Draws, values: Floats) -> None:
-    """Fill `values` with the field of each source of a tile, at the place of one user."""
-    x, y, pool, width = user[USER_X], user[USER_Y], draws.pool, sources.table.shape[2]
-    # Each is the start in the pool and the weight of three corners.
-    triangles = (
-        _triangle(x, y, draws, np.int64(0)),
-        _triangle(x, y, draws, np.int64(1)),
-        _triangle(x, y, draws, np.int64(2)),
-        _triangle(x, y, draws, np.int64(3)),
-    )
-    common, own = 0.0, spread(math.sqrt(1 - draws.correlation))
-    for (p, q, r), (a, b, c) in triangles:
-        common += a * pool[p] + b * pool[q] + c * pool[r]
-    shared = spread(common * math.sqrt(draws.correlation))
+def fill_field(
+    corners: Array, sources: Packed, tile: int, pool: Floats, correlation: float, values: Floats
+) -> None:
+    """Fill `values`, shaped as `Packed.shadow`, with one user's field from a tile's sources."""
+    common, width = 0.0, sources.table.shape[2]
+    for k in range(_CORNERS):
+        common += corners[k].weight * pool[corners[k].start]
+    shared, own = spread(common * math.sqrt(correlation)), spread(math.sqrt(1 - correlation))
     to = width if sources.place.shape[1] else 0
     for stretch in range(sources.first_site.shape[1]):
-        site = sources.first_site[tile, stretch]
-        fine = _blend(pool, site, triangles[0]) + _blend(pool, site, triangles[1])
-        coarse = _blend(pool, site, triangles[2]) + _blend(pool, site, triangles[3])
-        store(values, to + stretch * WIDTH, multiply_add(own, fine + coarse, shared))
+        site, this, other = sources.first_site[tile, stretch], spread(0.0), spread(0.0)
+        for k in range(_CORNERS):  # two sums take turns, so that neither waits for itself
+            draws = load(pool, corners[k].start + site)
+            this, other = other, multiply_add(spread(corners[k].weight), draws, this)
+        store(values, to + stretch * WIDTH, multiply_add(own, this + other, shared))
     for at in range(-(-sources.exact // WIDTH) * WIDTH, width, WIDTH):
         store(values, at, shared)
-    by_site = values[to:]
-    for column in range(sources.place.shape[1]):
-        values[column] = by_site[sources.place[tile, column]]
+    by_site, place = values[to:], sources.place[tile]
+    for column in range(len(place)):
+        values[column] = by_site[place[column]]
+
+
+@kernel(allocates=False)
+def _find_corners(users: Floats, lattices: Floats, key: int, corners: Array) -> None:
+    for user in range(len(users)):
+        x, y = users[user, USER_X], users[user, USER_Y]
+        for level in range(_LEVELS):
+            _find_triangle(x, y, lattices[level], key, level, corners[user, 3 * level :])
 
 
 @inner
-def _blend(pool: Floats, site: int, triangle: Any) -> Any:
-    """One lattice's part of the fields of a lane of sites."""
-    (p, q, r), (a, b, c) = triangle
-    two = multiply_add(spread(a), load(pool, p + site), spread(b) * load(pool, q + site))
-    return multiply_add(spread(c), load(pool, r + site), two)
+def _find_triangle(
+    x: float, y: float, lattice: Floats, key: int, level: int, corners: Array
+) -> None:
+    """Fill in one lattice's three corners round (x, y).
 
-
-@subroutine
-def _triangle(x: float, y: float, draws: Draws, level: Any) -> Any:
-    """The places in the pool, and the weights, of one lattice's three corners round (x, y).
-
-    Corners that happen to share a place are allowed for in the scaling.
+    Corners that happen to share a place in the pool are allowed for in the scaling.
     """
-    lattice, key = draws.lattices[level], draws.key
     cos, sin, repeat, share = lattice[0], lattice[1], lattice[2], lattice[3]
     v = (x * sin + y * cos) * (2 / math.sqrt(3))
     u = x * cos - y * sin - v / 2 + 0.382 * level  # shifted, so that no two lattices line up
@@ -177,7 +172,8 @@ def _triangle(x: float, y: float, draws: Draws, level: Any) -> Any:
     r = _stretch(key, level, next_i if far else i, next_j if far else j)
     shared = a * b * (p == q) + a * c * (p == r) + b * c * (q == r)
     scale = math.sqrt(share / (a * a + b * b + c * c + 2 * shared))
-    return (p, q, r), (np.float32(a * scale), np.float32(b * scale), np.float32(c * scale))
+    corners[0].start, corners[1].start, corners[2].start = p, q, r
+    corners[0].weight, corners[1].weight, corners[2].weight = a * scale, b * scale, c * scale
 
 
 @inner

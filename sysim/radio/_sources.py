@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sysim.core import Floats, Ints
+from sysim.core import Array, Floats, Ints
 from sysim.core.lanes import WIDTH, aligned_zeros, padded
 
 # The columns of `Users.table`. One column of building loss follows for each further layer.
@@ -15,6 +15,8 @@ USER_X, USER_Y, USER_HEIGHT, USER_DEPTH, USER_ID, USER_LOSS = range(6)
 # The rows of `Packed.table`. One float32 would put a place centimetres out in a large network, so
 # it is the sum of two. With wraparound, X and Y hold the int32 values of `lattice_place` instead.
 X, X_REST, Y, Y_REST, SHRINK, BUDGET, HEIGHT, AZIMUTH, TILT = _FIELDS = range(9)
+# The rows of `Packed.work`.
+EAST, NORTH, SQUARED, LOSS, SPREAD = WORK_ROWS = range(5)
 
 
 def lattice_place(x_m: Any, y_m: Any, period_x: float, period_y: float) -> tuple[Any, Any]:
@@ -27,10 +29,13 @@ def lattice_place(x_m: Any, y_m: Any, period_x: float, period_y: float) -> tuple
     return np.int64(along * scale), np.int64(across * (scale / math.sqrt(3)))
 
 
-class Users(NamedTuple):
+class Users:
     """A batch of users, with a row of one float64 table each, so that one call can gather them."""
 
-    table: Floats
+    def __init__(self, table: Floats) -> None:
+        self.table = table
+        self.corners: dict[object, Array] = {}
+        """What each random field has found of their places, for other layers to use again."""
 
     @property
     def user_id(self) -> Ints:
@@ -60,6 +65,10 @@ class Packed(NamedTuple):
     """(tiles, stretches). A field is evaluated for a lane of sites from each of these on."""
     place: Ints
     """(tiles, exact): each cell's place among those values. No columns if all are in place."""
+    work: Floats
+    """Scratch space for one user: `WORK_ROWS` rows of a value for each column."""
+    shadow: Floats
+    """The same for a field: a value for each column, and then one for each site."""
     exact: int
     directional: bool
 
@@ -112,7 +121,10 @@ class Sources:
         given[SHRINK], given[BUDGET], given[HEIGHT] = self.shrink_m2, self.budget_db, self.height_m
         given[AZIMUTH], given[TILT] = self.azimuth_deg, self.tilt_deg
         directional = not np.isnan(self.azimuth_deg).all()
-        return Packed(table, *self._stretches(), self.exact, directional)
+        first_site, place = self._stretches()
+        work = aligned_zeros(len(WORK_ROWS), table.shape[2])
+        shadow = aligned_zeros(table.shape[2] + first_site.shape[1] * WIDTH)
+        return Packed(table, first_site, place, work, shadow, self.exact, directional)
 
     def _stretches(self) -> tuple[Ints, Ints]:
         """`first_site` and `place`. Sites are numbered along the tree, so few stretches do."""
