@@ -1,8 +1,8 @@
 """Numba compilation, set up the same way for every hot loop.
 
 This is the only module that imports Numba, because it needs some of Numba's private API: for a
-cache that cannot go stale, for machine instructions that Numba lacks, and to hear of compilation.
-`tests/test_compilation.py` lists what it relies on.
+cache that cannot go stale, for machine instructions that Numba lacks, to compile less, and to hear
+of compilation. `tests/test_compilation.py` lists what it relies on.
 """
 
 import hashlib
@@ -18,16 +18,15 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import caching, cgutils, event
+from numba.core import caching, cgutils, codegen, compiler, event
 from numba.core.runtime import rtsys
-from numba.extending import intrinsic, is_jitted, models, overload, register_model
+from numba.extending import intrinsic, is_jitted, lower_builtin, models, register_model, type_callable
 
 from sysim import _version
 from sysim.core._code_digest import code_digest
 from sysim.core._garbage import collecting_seldom
 
 _F = TypeVar("_F", bound=Callable[..., Any])
-_NO_WRAPPERS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 # Kernels use this module's operators and data model without naming them.
 _SOURCE = hashlib.sha256(inspect.getsource(sys.modules[__name__]).encode()).hexdigest()
 
@@ -46,7 +45,7 @@ def kernel(allocates: bool = True, **options: Any) -> Callable[[_F], _F]:
         options["_nrt"] = False
 
     def compile_lazily(function: _F) -> _F:
-        dispatcher = numba.njit(error_model="numpy", **options)(function)
+        dispatcher = _njit(function, **options)
         if is_jitted(dispatcher):  # It is not under NUMBA_DISABLE_JIT.
             dispatcher.compile = collecting_seldom()(dispatcher.compile)
             with suppress(RuntimeError):  # Numba found no writable folder.
@@ -58,13 +57,17 @@ def kernel(allocates: bool = True, **options: Any) -> Callable[[_F], _F]:
 
 def subroutine(function: _F) -> _F:
     """Compile a function that only kernels call and that allocates nothing, as a call."""
-    return kernel(allocates=False, **_NO_WRAPPERS)(function)
+    return cast(_F, _njit(function, _nrt=False, no_cpython_wrapper=True))
 
 
 def inner(function: _F) -> _F:
     """Compile a function that only kernels call and that allocates nothing, into its callers."""
-    compiler = numba.njit(error_model="numpy", forceinline=True, _nrt=False, **_NO_WRAPPERS)
-    return cast(_F, compiler(function))
+    return cast(_F, _njit(function, forceinline=True, _nrt=False, no_cpython_wrapper=True))
+
+
+def _njit(function: Any, **options: Any) -> Any:
+    options |= {"error_model": "numpy", "no_cfunc_wrapper": True, "pipeline_class": _Compiler}
+    return numba.njit(**options)(function)
 
 
 @contextmanager
@@ -81,6 +84,29 @@ def watch_compilation(started: Callable[[str, bool], None]) -> Iterator[None]:
 
     with event.install_listener("numba:compile", Listener()):
         yield
+
+
+class _Compiler(compiler.Compiler):
+    """Numba's compiler, which here makes machine code only for functions that Python can call."""
+
+    def define_pipelines(self) -> Any:
+        state = self.state
+        if state.flags.no_cpython_wrapper:
+            state.library = _CodeForCallers(state.targetctx.codegen(), state.func_id.func_qualname)
+            state.library.enable_object_caching()
+        return super().define_pipelines()
+
+
+class _CodeForCallers(codegen.JITCodeLibrary):
+    """A function that only kernels call. Each gets a copy of it, so its own would never run."""
+
+    def _finalize_specific(self) -> None:
+        self._finalized = True
+        self._get_module_for_linking()  # This makes and keeps the copy.
+        for function in self._final_module.functions:
+            if not function.is_declaration:
+                function.linkage = "available_externally"  # LLVM emits nothing for these.
+        super()._finalize_specific()
 
 
 class _Cache(caching.FunctionCache):
@@ -190,13 +216,13 @@ def machine_type(name: str, llvm_type: ir.Type, operators: dict[Any, str]) -> An
 
 
 def _define_operator(kind: _MachineType, operation: Any, opcode: str) -> None:
-    @instruction(kind, kind, kind)
-    def apply(builder: Any, left: Any, right: Any) -> Any:
-        return getattr(builder, opcode)(left, right)
+    @type_callable(operation)
+    def typed(context: Any) -> Any:
+        return lambda left, right: kind if left == right == kind else None
 
-    @overload(operation, strict=False, jit_options={"forceinline": True})
-    def choose(left: Any, right: Any) -> Any:
-        return (lambda left, right: apply(left, right)) if left == right == kind else None
+    @lower_builtin(operation, kind, kind)
+    def apply(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return getattr(builder, opcode)(*arguments)
 
 
 def instruction(result: Any, *parameters: Any) -> Callable[[Any], Callable[..., Any]]:
