@@ -20,7 +20,14 @@ from llvmlite import ir
 from numba import types
 from numba.core import caching, cgutils, codegen, compiler, event
 from numba.core.runtime import rtsys
-from numba.extending import intrinsic, is_jitted, lower_builtin, models, register_model, type_callable
+from numba.extending import (
+    intrinsic,
+    is_jitted,
+    lower_builtin,
+    models,
+    register_model,
+    type_callable,
+)
 
 from sysim import _version
 from sysim.core._code_digest import code_digest

@@ -3,9 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
-from sysim.core import Floats, Ints, State
+from sysim.core import Ints, State
 from sysim.engine._output import Output
 from sysim.engine._world import World
 from sysim.mac import (
@@ -59,7 +57,7 @@ class System:
 
         fading = Fading(scenario.fading, seed, network.frequency_hz, network.bandwidth_hz)
         self.pending = pending = PendingTtis(len(network))
-        self.links = links = ServingLinks(self.channel, fading, self.population, pending)
+        self.links = links = ServingLinks(self.channel, fading, self.population, pending, finite)
         reduces_power = finite if silence_idle is None else silence_idle
         scheme = plan_scheme(scenario.coordination, network, fading.subbands)
         consumption = power_model(scenario.energy, network, tti_s)
@@ -115,7 +113,7 @@ class System:
                     part.resize(self._capacity)
         if not len(rows):
             return rows
-        user_id, (position_m, speed_mps) = population.user_id[rows], self._motion(tti, rows)
+        user_id, (position_m, speed_mps) = population.user_id[rows], population.motion(tti, rows)
         self.channel.add(rows, user_id, position_m)
         population.overlook(tti, rows, self._fresh_for_m)
         self.links.add(rows)
@@ -137,7 +135,7 @@ class System:
     def update_channel(self, tti: int) -> None:
         """Move users, refresh their gains, and let interference follow what cells have used."""
         if len(rows := self.population.to_look_at(tti)):
-            position_m, speed_mps = self._motion(tti, rows)
+            position_m, speed_mps = self.population.motion(tti, rows)
             self.scheduling.set_speed(rows, speed_mps)
             refreshed = self.links.move(tti * self.scenario.tti_s, rows, position_m)
             self.population.overlook(tti, refreshed, self._fresh_for_m)
@@ -157,8 +155,3 @@ class System:
     def _parts(self) -> dict[str, Any]:
         """The parts that have `state` and `restore`, and `resize` if they have a row per user."""
         return {name: part for name in _PARTS if (part := getattr(self, name)) is not None}
-
-    def _motion(self, tti: int, rows: Ints) -> tuple[Floats, Floats]:
-        """Users' places, and the speeds at which they fade."""
-        position_m, speed_mps = self.population.motion(tti, rows)
-        return position_m, np.maximum(speed_mps, self.scenario.fading.min_speed_kmh / 3.6)

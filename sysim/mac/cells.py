@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sysim.core import Bools, Floats, Ints, State, from_db, read_only
+from sysim.core import Array, Bools, Floats, Ints, State, from_db, kernel, read_only
 from sysim.mac.coordination import Scheme
 from sysim.mac.energy import PowerModel
 from sysim.mac.pending import PendingTtis
@@ -134,6 +134,11 @@ class CellState:
     @property
     def backhaul_bps(self) -> Floats:
         return read_only(self._backhaul_bps)
+
+    @property
+    def limits_backhaul(self) -> bool:
+        """Whether any cell's backhaul is limited."""
+        return self._limits_backhaul
 
     @property
     def load_limit(self) -> Floats:
@@ -291,13 +296,13 @@ class CellState:
     def follow_use(self) -> None:
         """Let each cell interfere at the share of its band that it used since the last call."""
         self._pending.catch_up()
-        used, ttis = self.records["recently_used"], self._pending.now - self._followed
+        ttis, load = self._pending.now - self._followed, np.empty(len(self))
         if self._subbands:
             self._subbands.follow(self._followed, self._pending.now, self._reduces_power)
         self._followed = self._pending.now
-        if self._reduces_power and ttis > 0:
-            self._interfere(np.minimum(used / ttis, 1))
-        used[:] = 0
+        differs = _take_use(self.records, ttis, self._on, self.load, load)
+        if self._reduces_power and ttis > 0 and (differs or self._subbands):
+            self._interfere(load)
 
     def state(self) -> State:
         self._pending.catch_up()
@@ -356,6 +361,7 @@ class CellState:
         self.changes += 1
         self.records["limit"] = self._load_limit * self._on
         self.records["backhaul"] = self._backhaul_bps * self._tti_s
+        self._limits_backhaul = bool(np.isfinite(self._backhaul_bps).any())
         if self._subbands:
             self._subbands.set_power(self._subband_power * self._on[:, None])
 
@@ -364,6 +370,17 @@ class CellState:
         if (subband_load := self.subband_load) is not None:
             load = subband_load.mean(axis=1)
         self._links.meet_interference(load * self._on)
+
+
+@kernel(allocates=False)
+def _take_use(cells: Array, ttis: int, on: Bools, before: Floats, load: Floats) -> bool:
+    """Move the cells' recent use to `load`, as a mean, and say whether it differs from `before`."""
+    differs = False
+    for c in range(len(cells)):
+        used, cells[c].recently_used = cells[c].recently_used / ttis, 0.0
+        load[c] = (used if used < 1 else 1.0) * on[c]
+        differs |= load[c] != before[c]
+    return differs
 
 
 _STATE = (
@@ -376,6 +393,7 @@ _STATE = (
     "_load_limit",
     "_subband_power",
     "_backhaul_bps",
+    "_limits_backhaul",
     "_followed",
     "_booked_tti",
     "_booked",

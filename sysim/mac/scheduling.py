@@ -25,6 +25,7 @@ from sysim.mac.tti.interference import burst_sinrs
 from sysim.mac.tti.loop import run_ttis
 from sysim.mac.tti.masks import subband_sinrs
 from sysim.mac.tti.priorities import BUILT_IN, PLUGIN
+from sysim.mac.tti.rates import travelled_m
 from sysim.mac.tti.roster import Roster
 from sysim.mac.tti.workspace import make_workspace
 from sysim.radio import (
@@ -85,12 +86,17 @@ def _fade_table(fading: Fading, stride: int) -> Floats:
 
 
 @kernel(allocates=False)
-def _keep_speed(users: Array, rows: Ints, speed_mps: Floats, tti_s: float) -> bool:
-    """Whether all of these users already move through their fading at these speeds."""
-    changes = 0
+def _set_steps(
+    users: Array, rows: Ints, speed_mps: Floats, least_mps: float, tti_s: float, now: int
+) -> None:
+    """Let these users move through their fading at these speeds, or at the least, from `now` on."""
     for i in range(len(rows)):
-        changes += users[rows[i]].step_m != speed_mps[i] * tti_s
-    return changes == 0
+        user, step_m = (
+            users[rows[i]],
+            (speed_mps[i] if speed_mps[i] > least_mps else least_mps) * tti_s,
+        )
+        if user.step_m != step_m:
+            user.travelled_m, user.travelled_tti, user.step_m = travelled_m(user, now), now, step_m
 
 
 class Scheduling:
@@ -120,7 +126,8 @@ class Scheduling:
         self._population, self._traffic = population, traffic
         self._cells, self._links, self._pending = cells, links, pending
         pending.runner = self
-        self._users = np.zeros(0, USER)
+        self._users, self._newcomer = np.zeros(0, USER), np.zeros(1, USER)
+        self._least_speed_mps = fading.least_speed_mps
         self._subbands = fading.subbands
         self._stride = padded(fading.subbands)
         self._fading = _fade_table(fading, self._stride)
@@ -224,10 +231,9 @@ class Scheduling:
 
     def add(self, rows: Ints, speed_mps: Floats) -> None:
         """Take in users who have just arrived, and fade as they would at these speeds."""
-        users = np.zeros(len(rows), USER)
-        users["arrival_tti"] = users["travelled_tti"] = self._pending.now
-        users["step_m"] = speed_mps * self._tti_s
-        self._users.put(rows, users)
+        self._newcomer["arrival_tti"] = self._newcomer["travelled_tti"] = self._pending.now
+        self._users.put(rows, self._newcomer)
+        self._set_speed(rows, speed_mps)
         if self._detailed:
             self._detailed.add(rows, self._population.user_id[rows])
 
@@ -244,15 +250,8 @@ class Scheduling:
 
     def set_speed(self, rows: Ints, speed_mps: Floats) -> None:
         """From now on, these users move through their fading at this speed."""
-        if _keep_speed(self._users, rows, speed_mps, self._tti_s):
-            return
         self._pending.catch_up()
-        step_m, tti = speed_mps * self._tti_s, self._pending.now
-        changed = self._users["step_m"][rows] != step_m
-        users = self._users.take(rows[changed])
-        users["travelled_m"] += users["step_m"] * (tti - users["travelled_tti"])
-        users["travelled_tti"], users["step_m"] = tti, step_m[changed]
-        self._users.put(rows[changed], users)
+        self._set_speed(rows, speed_mps)
 
     def pool_flows(self, pooled: bool) -> None:
         """Set whether fairness is on a multiflow user's total rate, or on each link's own."""
@@ -266,11 +265,10 @@ class Scheduling:
         if self._shape != self._links.records.shape:
             self._make_room()
         if self._qualifies and not self.together:
-            unlimited = self._cells.records["backhaul"] == np.inf
-            if unlimited.all():
+            if not self._cells.limits_backhaul:
                 self._run_fast(since, end)
                 return
-            if unlimited.any():
+            if (unlimited := self._cells.records["backhaul"] == np.inf).any():
                 self._run_fast(np.where(unlimited, since, end), end)
                 since = np.where(unlimited, end, since)
         self._run_in_general(since, end)
@@ -285,6 +283,10 @@ class Scheduling:
         if self._detailed:
             self._detailed.restore(state["link"])
         self._make_room()
+
+    def _set_speed(self, rows: Ints, speed_mps: Floats) -> None:
+        now = self._pending.now
+        _set_steps(self._users, rows, speed_mps, self._least_speed_mps, self._tti_s, now)
 
     def _make_room(self) -> None:
         """Make the roster and the working arrays, for as many users and flows as there can be."""
@@ -324,6 +326,7 @@ class Scheduling:
         offered = traffic.offer(first, end - first, rows) if traffic else _FULL_BUFFERS
         delivered = np.zeros(offered.shape)
         running = self._roster.running(since, end, users, offered)
+        self._links.follow_loads(rows if self.plugin or self._detailed else running["row"])
         if self.plugin and len(rows):
             self._score_by_plugin(self.plugin, first, rows, offered)
         if self._detailed:

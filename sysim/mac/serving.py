@@ -18,14 +18,24 @@ from sysim.users import Population
 class ServingLinks:
     """The links of all users: a row for each user, and a column for each flow.
 
-    Every setter first runs the pending TTIs of the cells that it touches, and leaves the SINRs up
-    to date. No getter shows a stale value.
+    Every setter first runs the pending TTIs of the cells that it touches. No getter shows a stale
+    value.
+
+    Under `finite` traffic loads change at every update, while few users have data. So a user's SINR
+    then follows the loads only once it is needed. It is summed afresh, and therefore does not depend
+    on when that is.
     """
 
     def __init__(
-        self, channel: Channel, fading: Fading, population: Population, pending: PendingTtis
+        self,
+        channel: Channel,
+        fading: Fading,
+        population: Population,
+        pending: PendingTtis,
+        finite: bool,
     ) -> None:
-        self.channel, self._fading = channel, fading
+        self.channel, self._fading, self._defers = channel, fading, finite
+        self._outdated: Bools = np.zeros(0, bool)  # for each row: its SINR is for earlier loads
         self._population, self._pending = population, pending
         self._carrier = channel.network.carrier.astype(np.int64)
         self._on_carrier = np.arange(channel.carriers)[:, None] == self._carrier
@@ -37,7 +47,7 @@ class ServingLinks:
         self._subbands: SubbandSinr | None = None
         self._set_load(np.ones(len(self._carrier)))
         self.records = np.zeros((0, 1), LINK)
-        """For the TTI loop alone."""
+        """For the TTI loop alone, which must first call `follow_loads` for the users it reads."""
 
     @property
     def rows(self) -> Ints:
@@ -57,7 +67,7 @@ class ServingLinks:
     @property
     def load(self) -> Floats:
         """(cells,): the loads that the SINRs are for. A change replaces the array."""
-        return self._load
+        return self._shown_load
 
     @property
     def masks(self) -> Masks | None:
@@ -74,6 +84,7 @@ class ServingLinks:
 
     def sinr(self, rows: Ints) -> Floats:
         """The linear SINR of each user's first link, without fast fading."""
+        self.follow_loads(rows)
         return self.records["sinr"][rows, 0]
 
     def subband_sinr(self, rows: Ints) -> Floats:
@@ -88,6 +99,7 @@ class ServingLinks:
 
     def far_snr(self, rows: Ints) -> Floats:
         """(rows, carriers): interference from unlisted cells."""
+        self.follow_loads(rows)
         return self._far_snr.take(rows, axis=0)
 
     def subband_far_snr(self, rows: Ints) -> Floats | None:
@@ -96,6 +108,7 @@ class ServingLinks:
 
     def strongest_sinr(self, rows: Ints, available: Bools) -> Floats:
         """The SINR that each user would have from its strongest working cell."""
+        self.follow_loads(rows)
         cells, user = self.channel.neighbours[rows], np.arange(len(rows))
         snr = self.channel.snr[rows] * available[cells]
         strongest = snr.argmax(axis=1)
@@ -126,12 +139,13 @@ class ServingLinks:
         )
         self.records["cell"][before:] = -1
         self._far_snr = grown(self._far_snr, capacity)
+        self._outdated = grown(self._outdated, capacity)
 
     def add(self, rows: Ints) -> None:
         """Take in users who have just arrived, and have no link yet."""
         self._detached[rows] = (0, self._pending.now)
         # A policy sees the far field before it gives a link.
-        self._far_snr[rows] = self.channel.far_snr(rows, self._load)
+        self.channel.write_far_snr(rows, self._load, self._far_snr)
         if self._subbands:
             self._subbands.update(rows, self.records)
 
@@ -173,25 +187,35 @@ class ServingLinks:
         """Take users' present places, refresh the gains of those that are due, and return those."""
         self._pending.catch_up()
         if len(moved := self.channel.move(self._pending.now, time_s, rows, position_m)):
-            self._far_snr[moved] = self.channel.far_snr(moved, self._load)
-            self._update_sinr(moved)
+            self._sum_afresh(moved)
         return moved
 
     def meet_interference(self, load: Floats) -> None:
         """Let each cell interfere at this share of its full power, and as its masks now say."""
-        if self._subbands.outdated() if self._subbands else (load != self._load).any():
+        if self._subbands.outdated() if self._subbands else np.count_nonzero(load != self._load):
             self._pending.catch_up()
-            self.channel.update_far_snr(self.rows, self._load, load, self._far_snr)
+            before = self._load
             self._set_load(load)
-            self._update_sinr(self.rows)
+            if self._defers:
+                self._outdated[:] = True
+            else:
+                self.channel.update_far_snr(self.rows, before, self._load, self._far_snr)
+                self._update_sinr(self.rows)
+
+    def follow_loads(self, rows: Ints) -> None:
+        """Bring these users' SINRs up to date, if they are for earlier loads."""
+        if self._defers and len(rows := rows[self._outdated[rows]]):
+            self._sum_afresh(rows.astype(np.int64, copy=False))
 
     def use_subbands(self, subbands: SubbandSinr) -> None:
         """From the next `meet_interference` on, keep an SINR for each subband."""
         self._pending.catch_up()
-        self._subbands = subbands
+        self.follow_loads(self.rows)
+        self._subbands, self._defers = subbands, False
 
     def state(self) -> State:
         self._pending.catch_up()
+        self.follow_loads(self.rows)
         return {
             "records": self.records,
             "detached": self._detached,
@@ -204,7 +228,7 @@ class ServingLinks:
         self.records, self._per_cell = state["records"].astype(LINK), state["per_cell"]
         self._detached = state["detached"].astype(DETACHED)
         self._set_load(state["load"])
-        self._far_snr = state["far_snr"]
+        self._far_snr, self._outdated = state["far_snr"], np.zeros(len(self.records), bool)
         for start in np.unique(self.records["start"][self.records["cell"] >= 0]).tolist():
             self._pending.break_at(start)
 
@@ -215,14 +239,21 @@ class ServingLinks:
     def _set_load(self, load: Floats) -> None:
         if self._subbands:
             self._subbands.refresh()
-        self._load = read_only(load)
+        self._load = load.astype(np.float64)  # writable, or kernels would be compiled twice
+        self._shown_load = read_only(self._load)
         self._load_by_carrier = (self._on_carrier * load).astype(np.float32)
+
+    def _sum_afresh(self, rows: Ints) -> None:
+        self.channel.write_far_snr(rows, self._load, self._far_snr)
+        self._update_sinr(rows)
+        if self._defers:
+            self._outdated[rows] = False
 
     def _update_sinr(self, rows: Ints) -> None:
         if not len(rows):
             return
         channel, records = self.channel, self.records
-        far, load = self.far_snr(rows), self._load_by_carrier
+        far, load = self._far_snr, self._load_by_carrier
         if update_slow_sinr(
             rows, records, channel.neighbours, channel.snr, far, load, self._carrier
         ):

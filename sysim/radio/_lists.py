@@ -1,6 +1,6 @@
 """What is kept of each user's links: its listed neighbours, and the terms of its far field."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import accumulate
 
 import numpy as np
@@ -12,7 +12,7 @@ from sysim.radio._layer import Layer
 from sysim.radio._mapped import MappedLayer
 from sysim.radio._neighbours import SPAN, select_neighbours, selection_space
 from sysim.radio._sources import Users
-from sysim.radio._unlisted import add_unlisted, shift_unlisted
+from sysim.radio._unlisted import shift_unlisted, sum_unlisted
 
 LINKS_PER_BATCH = 1 << 17  # enough to hide the cost of a call, few enough to stay in the cache
 _SOURCES_PER_TERM = 128  # to read one term by itself takes about as long as to sum this many
@@ -25,10 +25,20 @@ class Lists:
         self._layers, self._lists_all = layers, listed == cells
         tiled = [layer.sources.tiled for layer in layers]
         *self._firsts, width = accumulate([padded(s.columns) for s in tiled], initial=0)
-        first_ids = accumulate([sources.index.size for sources in tiled], initial=0)
-        spans = zip(self._firsts, tiled, first_ids, strict=False)
-        self._spans = np.array([(at, s.exact, s.columns, ids) for at, s, ids in spans], SPAN)
-        self._ids = np.concatenate([sources.index.ravel() for sources in tiled]).astype(np.uint32)
+        ids = list(_padded_ids(layers, cells))
+        first_ids = accumulate([own.size for own in ids], initial=0)
+        spans = [
+            (first, layer.sources.tiled.exact, *own.shape[::-1], layer.carrier, first_id)
+            for first, layer, own, first_id in zip(
+                self._firsts, layers, ids, first_ids, strict=False
+            )
+        ]
+        self._spans, self._ids = np.array(spans, SPAN), np.concatenate(ids, axis=None)
+        self._has_groups = any(layer.sources.groups for layer in layers)
+        self._loads: Floats = np.zeros(0)
+        self._weight = aligned_zeros(len(self._ids))
+        self._changed = np.zeros(1 + max(map(len, ids)), np.int64), np.zeros_like(self._ids)
+        self._cells = np.concatenate([layer.sources.cells for layer in layers])
         self._column = np.zeros(cells, np.uint32)  # each cell's, if all are listed
         if self._lists_all:
             for first, sources in zip(self._firsts, tiled, strict=True):
@@ -51,7 +61,7 @@ class Lists:
             grown(array[:capacity], capacity) for array in arrays
         )
         if self._lists_all:
-            self.neighbours[before:] = self._ids  # some order, for `mend_order` to start from
+            self.neighbours[before:] = self._cells  # some order, for `mend_order` to start from
 
     def refresh(self, rows: Ints, all_users: Floats) -> None:
         """Evaluate and list these rows' links anew. `all_users` is the whole `Users.table`."""
@@ -70,31 +80,51 @@ class Lists:
                 found = self.neighbours, self.snr, self._unlisted, *self._space
                 select_neighbours(heard, self._spans, self._ids, batch, self._tile, *found)
 
-    def add_far_snr(self, rows: Ints, load: Floats, far_snr: Floats) -> None:
-        """Add these rows' unlisted links at these loads to `far_snr`, shape (n, carriers)."""
-        held = self._unlisted, self._spans, self._ids, rows, self._tile
-        for number, layer in enumerate(self._layers):
-            if len(layer.sources.cells) and not self._lists_all:
-                add_unlisted(*held, number, layer.sources.loads(load), layer.carrier, far_snr)
+    def sum_far_snr(self, rows: Ints, load: Floats, places: Ints, far_snr: Floats) -> None:
+        """Write the sum of these rows' unlisted links at these loads to `far_snr[places]`."""
+        if self._lists_all:
+            far_snr[places] = 0
+        else:
+            held = self._unlisted, self._spans, self._ids, rows, self._tile
+            sum_unlisted(*held, self._with_groups(load), self._weight, places, far_snr)
 
     def shift_far_snr(self, rows: Ints, before: Floats, after: Floats, far_snr: Floats) -> bool:
         """Do `Channel.update_far_snr` term by term, if few loads differ. Returns whether it did."""
         if self._lists_all:
             return True
-        changed = before != after
-        if np.count_nonzero(changed) > max(self._heard.shape[1] // _SOURCES_PER_TERM, 2):
+        if np.count_nonzero(before != after) > max(self._heard.shape[1] // _SOURCES_PER_TERM, 2):
             return False
         held = self._unlisted, self._spans, self._ids, rows, self._tile
-        for number, layer in enumerate(self._layers):
-            if changed[layer.sources.cells].any():
-                old, new = (layer.sources.loads(u).astype(np.float32) for u in (before, after))
-                shift_unlisted(*held, number, new - old.astype(np.float64), layer.carrier, far_snr)
+        old, new = (self._with_groups(load).astype(np.float32) for load in (before, after))
+        shift_unlisted(*held, new - old.astype(np.float64), *self._changed, far_snr)
         return True
+
+    def _with_groups(self, load: Floats) -> Floats:
+        """The cells' loads, followed by those of each layer's groups."""
+        if not self._has_groups:
+            return load
+        if not np.array_equal(load, self._loads[: len(load)]):  # it is asked at every arrival
+            groups = [layer.sources.group_loads(load) for layer in self._layers]
+            self._loads = np.concatenate([load, *groups])
+        return self._loads
 
     def _list_all(self, batch: Ints) -> None:
         """Order all cells for these users, by what `refresh` has just heard."""
         failed, found = np.empty_like(batch), (self.neighbours, self.snr)
         failed = failed[: mend_order(self._heard, self._column, batch, *found, failed)]
         if len(failed):
-            order, self.snr[batch[failed]] = ranked(self._heard[failed][:, self._column[self._ids]])
-            self.neighbours[batch[failed]] = self._ids.take(order)
+            order, self.snr[batch[failed]] = ranked(
+                self._heard[failed][:, self._column[self._cells]]
+            )
+            self.neighbours[batch[failed]] = self._cells.take(order)
+
+
+def _padded_ids(layers: Sequence[Layer | MappedLayer], cells: int) -> Iterator[Ints]:
+    """Each layer's `Sources.index` in whole lanes, with its groups numbered on from the last's."""
+    earlier_groups = 0
+    for layer in layers:
+        index = layer.sources.tiled.index
+        ids = np.zeros((len(index), padded(index.shape[1])), np.uint32)
+        ids[:, : index.shape[1]] = np.where(index < cells, index, index + earlier_groups)
+        earlier_groups += layer.sources.groups
+        yield ids

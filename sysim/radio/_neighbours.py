@@ -35,7 +35,9 @@ SPAN = np.dtype(
     [
         ("first", np.int64),  # the layer's first column in a user's row of SNRs
         ("exact", np.int64),  # how many of its sources are single cells; only those can be listed
-        ("columns", np.int64),
+        ("columns", np.int64),  # with the padding
+        ("tiles", np.int64),
+        ("carrier", np.int64),
         ("first_id", np.int64),  # where its (tiles, columns) ids start, among those of all layers
     ]
 )

@@ -61,7 +61,6 @@ class TierSources:
         self._site[whole] = 1 + np.sum(network.tier < tier) + first.argsort().argsort()[site]
         self.tiled = self.chosen(self.cells[None])
         self._tiles: Tiles | None = None
-        self._loads: Floats = np.zeros(0)
 
     def chosen(self, cells: Ints) -> Sources:
         """The cells with these ids, shape (tiles, columns), as single sources."""
@@ -89,18 +88,16 @@ class TierSources:
             return np.zeros(len(users.table), dtype=np.int64)
         return self._tiles.find(self._network.region.wrap(users.xy))
 
-    def loads(self, load: Floats) -> Floats:
-        """The load of every source, for `tiled.index` to look up.
+    @property
+    def groups(self) -> int:
+        """How many different groups the tiles have."""
+        return 0 if self._tiles is None else len(self._low)
 
-        That is `load`, which has a value for each of the network's cells, followed by each group's
-        mean.
-        """
+    def group_loads(self, load: Floats) -> Floats:
+        """Each group's mean of `load`, which has a value for each of the network's cells."""
         if self._tiles is None:
-            return load
-        if not np.array_equal(load, self._loads[: len(load)]):  # it is asked at every arrival
-            groups = self._moments.mean(self._low, self._high, load[self.cells])
-            self._loads = np.append(load, groups)
-        return self._loads
+            return load[:0]
+        return self._moments.mean(self._low, self._high, load[self.cells])
 
     def group_beyond(self, exact: int) -> None:
         """Rebuild `tiled` with about `exact` single cells in each tile, and the others in groups.

@@ -9,22 +9,22 @@ upper half of its float32 (bfloat16, within 0.4%), which halves the memory to re
 import numpy as np
 
 from sysim.core import Array, Floats, Ints, bits_float, inner, kernel
-from sysim.core.lanes import WIDTH, load, load_halves, multiply_add, spread, store, total
+from sysim.core.lanes import WIDTH, load, load_halves, multiply_add, spread, total
 
 
-@kernel()
-def add_unlisted(
+@kernel(allocates=False)
+def sum_unlisted(
     unlisted: Ints,
     spans: Array,
     ids: Ints,
     rows: Ints,
     tile: Ints,
-    layer: int,
     loads: Floats,
-    carrier: int,
+    weight: Floats,
+    places: Ints,
     far_snr: Floats,
 ) -> None:
-    """Add each user's unlisted links of one layer, weighted by their loads, to `far_snr`.
+    """Sum each user's unlisted links, weighted by their loads.
 
     Args:
         unlisted: As in `select_neighbours`, as are the next four.
@@ -32,25 +32,28 @@ def add_unlisted(
         ids: Each source's place in `loads`.
         rows: Shape (users,). The rows to sum.
         tile: Each row's tile in each layer.
-        layer: The layer to sum.
-        loads: The loads of the cells, then of the layer's groups.
-        carrier: The layer's carrier.
-        far_snr: Shape (users, carriers). Interference over noise, added to in place.
+        loads: The loads of the cells, then of the groups.
+        weight: Scratch space, shaped as `ids`, for the loads of the tiles that these users are in.
+        places: Shape (users,). Each user's row in `far_snr`.
+        far_snr: Output, with a column for each carrier. Interference over noise.
     """
-    span, tiles = spans[layer], 0
-    for row in rows:
-        tiles = max(tiles, tile[row, layer] + 1)
-    width = -(-span.columns // WIDTH) * WIDTH
-    weight, gathered = np.empty((tiles, width), np.float32), np.zeros(tiles, np.int64)
-    for user, row in enumerate(rows):
-        own = tile[row, layer]
-        if not gathered[own]:
-            gathered[own] = 1
-            store(weight, (own + 1) * width - WIDTH, spread(0.0))
-            for column in range(span.columns):
-                weight[own, column] = loads[ids[span.first_id + own * span.columns + column]]
-        first = row * unlisted.shape[1] + span.first
-        far_snr[user, carrier] += _weighted_sum(unlisted, first, weight, own * width, width)
+    for user in range(len(rows)):
+        for carrier in range(far_snr.shape[1]):
+            far_snr[places[user], carrier] = 0
+    for layer in range(len(spans)):
+        span = spans[layer]
+        if not span.columns:
+            continue
+        for user in range(len(rows)):  # marks the tile's loads as not yet gathered
+            weight[span.first_id + tile[rows[user], layer] * span.columns] = -1
+        for user in range(len(rows)):
+            own = span.first_id + tile[rows[user], layer] * span.columns
+            if weight[own] == -1:
+                for source in range(np.uint64(own), np.uint64(own + span.columns)):
+                    weight[source] = loads[ids[source]]
+            first = rows[user] * unlisted.shape[1] + span.first
+            far = _weighted_sum(unlisted, first, weight, own, span.columns)
+            far_snr[places[user], span.carrier] += far
 
 
 @inner
@@ -63,38 +66,35 @@ def _weighted_sum(halves: Ints, first: int, weight: Floats, skip: int, width: in
     return total(this + other)  # type: ignore[no-any-return]
 
 
-@kernel()
+@kernel(allocates=False)
 def shift_unlisted(
     unlisted: Ints,
     spans: Array,
     ids: Ints,
     rows: Ints,
     tile: Ints,
-    layer: int,
     change: Floats,
-    carrier: int,
+    first: Ints,
+    changed: Ints,
     far_snr: Floats,
 ) -> None:
-    """As `add_unlisted`, for a `change` in a few loads. Only those sources' terms are read.
+    """As `sum_unlisted`, for a `change` in a few loads. Only those sources' terms are read.
 
-    `far_snr` has shape (rows, carriers) here.
+    `far_snr` has shape (capacity, carriers) here. `changed`, shaped as `ids`, is scratch space for
+    the columns of those sources. Each tile's lie from its entry of `first` to the next.
     """
-    span, tiles = spans[layer], 0
-    for row in rows:
-        tiles = max(tiles, tile[row, layer] + 1)
-    # Each tile's changed sources, as columns, lie from its entry of `first` to the next.
-    first, changed = np.zeros(tiles + 1, np.int64), np.empty(tiles * span.columns, np.int64)
-    count = 0
-    for own in range(tiles):
-        for column in range(span.columns):
-            if change[ids[span.first_id + own * span.columns + column]] != 0:
-                changed[count] = column
-                count += 1
-        first[own + 1] = count
-    for row in rows:
-        own, value = tile[row, layer], far_snr[row, carrier]
-        for index in range(first[own], first[own + 1]):
-            column = changed[index]
-            snr = bits_float(np.int32(unlisted[row, span.first + column] << 16))
-            value += snr * change[ids[span.first_id + own * span.columns + column]]
-        far_snr[row, carrier] = max(value, 0.0)
+    for layer in range(len(spans)):
+        span, count = spans[layer], 0
+        for own in range(span.tiles):
+            for column in range(span.columns):
+                if change[ids[span.first_id + own * span.columns + column]] != 0:
+                    changed[count] = column
+                    count += 1
+            first[own + 1] = count
+        for user in range(len(rows) if count else 0):
+            row = rows[user]
+            own, value = tile[row, layer], far_snr[row, span.carrier]
+            for index in range(first[own], first[own + 1]):
+                snr = bits_float(np.int32(unlisted[row, span.first + changed[index]] << 16))
+                value += snr * change[ids[span.first_id + own * span.columns + changed[index]]]
+            far_snr[row, span.carrier] = value if value > 0 else 0.0

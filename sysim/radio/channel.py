@@ -205,9 +205,16 @@ class Channel:
             Shape (n, carriers), linear.
         """
         rows, load = _for_kernel(rows), _for_kernel(load, np.float64)
-        far_snr = np.zeros((len(rows), self.carriers))
-        self._lists.add_far_snr(rows, load, far_snr)
+        far_snr = np.empty((len(rows), self.carriers))
+        self._lists.sum_far_snr(rows, load, np.arange(len(rows)), far_snr)
         return far_snr
+
+    def write_far_snr(self, rows: Ints, load: Floats, far_snr: Floats) -> None:
+        """Put what `far_snr` returns in these rows of an array of shape (capacity, carriers).
+
+        It is for the engine's own arrays, which need no conversion.
+        """
+        self._lists.sum_far_snr(rows, load, rows, far_snr)
 
     def update_far_snr(self, rows: Ints, before: Floats, after: Floats, far_snr: Floats) -> None:
         """Bring `far_snr`, shape (capacity, carriers), from one set of loads to another.
@@ -216,7 +223,7 @@ class Channel:
         Then only the terms that have changed are read, and not everybody's whole far field.
         """
         if not self._lists.shift_far_snr(rows, before, after, far_snr):
-            far_snr[rows] = self.far_snr(rows, after)
+            self.write_far_snr(rows, after, far_snr)
 
     def all_snr(self, rows: ArrayLike) -> Floats:
         """The linear SNR of every link of these rows, none grouped: float32, shape (n, cells)."""

@@ -89,6 +89,7 @@ class Fading:
     Attributes:
         length: The samples in one trace; 1 without fading.
         samples_per_m: Shape (cells,). How far a link advances for each metre that its user moves.
+        least_speed_mps: Slower users move through the trace at this speed.
         interpolated: Whether the scheduler interpolates between samples.
     """
 
@@ -97,7 +98,7 @@ class Fading:
     ) -> None:
         self._settings, self._seed = settings, seed
         self._key = stream_key(seed, "fading start")
-        self.subbands = settings.subbands
+        self.subbands, self.least_speed_mps = settings.subbands, settings.min_speed_kmh / 3.6
         self.interpolated = settings.samples_per_wavelength == 0
         self._samples = settings.samples_per_wavelength or _INTERPOLATED_SAMPLES
         self._wavelengths = min(_WAVELENGTHS, _MOST_VALUES // (self._samples * self.subbands))

@@ -43,11 +43,11 @@ def update_slow_sinr(
     """Set the powers and the SINR in these users' link records.
 
     Args:
-        rows: The users' rows in the next three arrays.
+        rows: The users' rows in the next four arrays.
         links: Shape (capacity, flows).
         neighbours: Shape (capacity, K). Each user's listed cells.
         snr: Shape (capacity, K). Their power at full load.
-        far_snr: Shape (rows, carriers). The interference from all other cells.
+        far_snr: Shape (capacity, carriers). The interference from all other cells.
         load: Shape (carriers, cells). What each cell radiates; 0 on carriers not its own.
         carrier: Shape (cells,).
 
@@ -62,7 +62,7 @@ def update_slow_sinr(
             if link.cell >= 0:
                 band = carrier[link.cell]
                 link.signal, link.near = _hear(neighbours[row], snr[row], link.cell, load[band])
-                link.background = 1.0 + far_snr[i, band]
+                link.background = 1.0 + far_snr[row, band]
                 link.sinr = link.signal / (link.background + link.near)
                 unlisted += link.signal == 0
     return unlisted
