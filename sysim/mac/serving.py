@@ -22,8 +22,8 @@ class ServingLinks:
     value.
 
     Under `finite` traffic loads change at every update, while few users have data. So a user's SINR
-    then follows the loads only once it is needed. It is summed afresh, and therefore does not depend
-    on when that is.
+    then follows the loads only once it is needed. It is summed afresh, and therefore does not
+    depend on when that is.
     """
 
     def __init__(

@@ -18,6 +18,7 @@ An association is held as a split, of shape (M, users): the share of each user's
 its candidates. A single-cell association is a split of zeros and ones.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -38,6 +39,9 @@ from sysim.optim._truncation import MIN_SPLIT, final_solution, pruned, single_ce
 
 TRIAL_SWEEPS = 10
 """How many of the annealing sweeps every cold start gets before the best start is chosen."""
+HOPELESS_NEPERS, HOPELESS_SPREAD = 0.05, 1.5
+"""A restart is not searched if it trails by more than this for each of N users, plus the spread
+times sqrt(N). That is more than a search makes up."""
 
 
 def solve(
@@ -98,7 +102,7 @@ def solve(
 
     run = runs[0]
     if refine:
-        run, plan = solver.refined(runs, in_use, links_in_use(links, guess))
+        run, plan = solver.refined(runs, in_use, links_in_use(links, guess), prices is not None)
         if multiflow:
             # Waking a silent cell for a further flow is a move that the search has turned down.
             awake = plan.load[links.cell] > 0
@@ -166,10 +170,13 @@ class _Solver:
         charge = self.penalty * utility_per_neper(links, plans[0])
         return max(zip(runs, plans, strict=True), key=lambda x: net_utility(links, x[1], charge))
 
-    def refined(self, runs: list[_PriceRun], in_use: Ints, guessed: Ints) -> tuple[_PriceRun, Plan]:
+    def refined(
+        self, runs: list[_PriceRun], in_use: Ints, guessed: Ints, is_warm: bool
+    ) -> tuple[_PriceRun, Plan]:
         """Run the local search from the most promising start, and return that run and the result.
 
         The starts are each run's truncation, the association that users have now, and the guess.
+        If `is_warm`, the first run began from earlier prices, and the others are restarts.
         """
         links, effort = self.links, self.effort
         choices = [(run, run.split.argmax(axis=0)) for run in runs]
@@ -186,12 +193,25 @@ class _Solver:
             budget = effort.model_copy(update={"anneal_sweeps": anneal_sweeps})
             return local_search(links, plan, charge, self.power_reduction, budget)
 
+        def worth(start: tuple[_PriceRun, Plan]) -> float:
+            return net_utility(links, start[1], charge)
+
         # Starts can lie near different optima, and truncated answers rank those poorly.
         trial = min(effort.anneal_sweeps, TRIAL_SWEEPS) * (len(runs) > 1)
-        if trial:
+        if trial and is_warm:
+            # The association in use and the warm run's truncation lie near the same optimum.
+            alike = 1 + bool(in_use.any())
+            run, plan = max(starts[:alike], key=worth)
+            leader = run, searched(plan, trial)
+            reach = HOPELESS_NEPERS + HOPELESS_SPREAD / math.sqrt(max(links.problem.users, 1))
+            least = worth(leader) - reach * utility_per_neper(links, leader[1]).sum()
+            hopeful = [start for start in starts[alike:] if worth(start) >= least]
+            starts = [leader, *((run, searched(plan, trial)) for run, plan in hopeful)]
+        elif trial:
             starts = [(run, searched(plan, trial)) for run, plan in starts]
-        run, plan = max(starts, key=lambda start: net_utility(links, start[1], charge))
-        plan = searched(plan, effort.anneal_sweeps - trial)
+        run, plan = max(starts, key=worth)
+        if not trial or effort.anneal_sweeps > trial:
+            plan = searched(plan, effort.anneal_sweeps - trial)
         # A strong cell may belong at a load of 0.01, and would not get back there from 0.2.
         rounds, tolerance = effort.load_rounds * self.power_reduction, effort.tolerance / 2
         fitted = plan.split, plan.load, plan.interference_price
