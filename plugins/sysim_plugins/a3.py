@@ -1,5 +1,6 @@
 """Event A3 of TS 36.331: the handover rule that real networks run."""
 
+import math
 from typing import Annotated, Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from sysim_plugins.ignored import ONE_TIER
 
 _TIMED = 8  # neighbours per user whose time to trigger is tracked: as many as a report can hold
 ROUNDING_S = 1e-9
+_NEPERS_PER_DB = math.log(10) / 10
 
 
 class A3(sysim.Policy):
@@ -51,20 +53,20 @@ class A3(sysim.Policy):
     def measure(self, obs: sysim.Observation) -> NDArray[np.integer]:
         options, cells = self.options, len(obs.cells)
         row, cell, power = self._beating(obs)
-        near = np.arange(len(row)) - np.searchsorted(row, row) < _TIMED
+        near = np.arange(len(row)) - row.searchsorted(row) < _TIMED
         row, cell, power = row[near], cell[near], power[near]
 
         keys = (obs.user_id[row].astype(np.int64) * cells + obs.serving[row]) * cells + cell
-        _, now, before = np.intersect1d(keys, self.keys, assume_unique=True, return_indices=True)
-        since_s = np.full(len(keys), obs.time_s)
-        since_s[now] = self.since_s[before]
+        running = dict(zip(self.keys.tolist(), self.since_s.tolist(), strict=True))
+        since_s = np.array([running.get(key, obs.time_s) for key in keys.tolist()], float)
         self.keys, self.since_s = keys, since_s
 
-        fired = np.flatnonzero(obs.time_s - since_s >= options.time_to_trigger_s - ROUNDING_S)
-        fired = fired[np.lexsort((-power[fired], row[fired]))]
-        users, strongest = np.unique(row[fired], return_index=True)
         choice = obs.serving.copy()
-        choice[users] = cell[fired[strongest]]
+        (fired,) = (obs.time_s - since_s >= options.time_to_trigger_s - ROUNDING_S).nonzero()
+        if len(fired):
+            fired = fired[np.lexsort((-power[fired], row[fired]))]
+            strongest = fired[row[fired].searchsorted(row[fired])]
+            choice[row[strongest]] = cell[strongest]
         return choice
 
     def bias_db(self, obs: sysim.Observation) -> NDArray[np.floating]:
@@ -79,11 +81,14 @@ class A3(sysim.Policy):
         """
         margin = 10 ** ((self.options.offset_db + self.options.hysteresis_db) / 10)
         level_db, width = obs.cells.noise_dbm + self.bias_db(obs), obs.snr.shape[1]
-        scale = 10 ** ((level_db - level_db.max()) / 10)
+        scale = np.exp((level_db - level_db.max()) * _NEPERS_PER_DB)
         serving = obs.serving.astype(obs.neighbours.dtype)
-        own = np.flatnonzero(obs.neighbours == serving[:, None])
-        bar = np.where(serving >= 0, 0, np.inf)
-        bar[own // width] = margin * obs.snr.take(own) * scale[obs.neighbours.take(own)]
+        own = obs.snr[:, 0].copy()  # The serving cell is the strongest, for most users.
+        (others,) = (obs.neighbours[:, 0] != serving).nonzero()
+        (at,) = (obs.neighbours.take(others, axis=0) == serving[others][:, None]).ravel().nonzero()
+        own[others], listing = 0, others[at // width]
+        own[listing] = obs.snr.take(listing * width + at % width)
+        bar = np.where(serving >= 0, margin * own * scale.take(serving), np.inf)
         link = np.flatnonzero(obs.snr > bar.astype(obs.snr.dtype)[:, None])
         row, cell = link // width, obs.neighbours.take(link)
         power = obs.snr.take(link) * scale[cell]

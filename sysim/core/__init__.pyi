@@ -97,9 +97,11 @@ from ._types import (
     Floats as Floats,
     Ints as Ints,
     State as State,
+    filled as filled,
     from_db as from_db,
     grown as grown,
     read_only as read_only,
+    repeated as repeated,
     to_db as to_db,
     totals as totals,
 )

@@ -44,5 +44,25 @@ def grown(array: Array, rows: int) -> Array:
 def read_only(array: Array) -> Array:
     """A view of `array` that cannot be written to."""
     view = array.view()
-    view.flags.writeable = False
+    view.setflags(write=False)
     return view
+
+
+def repeated(array: Array, times: int) -> Array:
+    """A read-only view with a further axis, along which each value of `array` is repeated.
+
+    `np.broadcast_to` does the same, but takes as long as ten small operations.
+    """
+    shape = *array.shape, times
+    if not (array.size and array.flags.c_contiguous):
+        return np.broadcast_to(array[..., None], shape)
+    view: Array = np.ndarray(shape, array.dtype, array, 0, (*array.strides, 0))
+    view.setflags(write=False)
+    return view
+
+
+def filled(count: int, value: float) -> Array:
+    """`np.full`, in a third of the time."""
+    array = np.empty(count, type(value))
+    array.fill(value)
+    return array

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sysim.core import Array, Floats, Ints, State, grown
+from sysim.core import Array, Floats, Ints, State, filled, grown
 from sysim.engine._system import System
 from sysim.mac import CellTotals, UserTotals
 
@@ -114,7 +114,7 @@ class Accounts:
             population.user_id[rows],
             np.array(population.labels(rows), object),
             self._arrival[rows],
-            np.full(len(rows), self._system.pending.now),
+            filled(len(rows), self._system.pending.now),
             np.array(totals).T,
             self._warm.take(rows, axis=0),
         )

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sysim.core import Bools, Floats, Ints, State, blame, grown
+from sysim.core import Bools, Floats, Ints, State, blame, filled, grown
 from sysim.engine._observer import Observer
 from sysim.engine._system import System
 from sysim.policy import Checked, Observation, Policy, checked, take_recorded
@@ -138,7 +138,9 @@ class Association:
             return
         flows = decision.cell.shape[1]
         changed = decision.cell[:, 0] >= 0
-        if flows <= obs.links.shape[1]:
+        if flows == 1:
+            changed &= decision.cell[:, 0] != obs.serving
+        elif flows <= obs.links.shape[1]:
             changed &= (decision.cell != obs.links[:, :flows]).any(axis=1)
         if decision.load_limit is not None:
             self._system.cells.limit_load(decision.load_limit)
@@ -152,8 +154,8 @@ class Association:
         if decision.rate_bps is not None:
             self.predicted_bps[rows] = decision.rate_bps
         if len(rows := rows[changed]):
-            cell, self._overruled[rows] = decision.cell[changed], self._epochs
-            self._request(tti, rows, cell, np.ones(cell.shape))
+            cell, self._overruled[rows] = decision.cell.compress(changed, axis=0), self._epochs
+            self._request(tti, rows, cell, filled(cell.size, 1.0).reshape(cell.shape))
 
     def _overrule_sleep(self, asleep: Bools, given: Ints) -> None:
         """Spare, in the delayed decisions, the cells that are woken or given users now."""

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from sysim.core import TIERS, Array, Ints
+from sysim.core import TIERS, Array, Ints, filled, repeated
 from sysim.engine._system import System
 from sysim.mac import ASLEEP, WAKING
 from sysim.policy import Cells, Observation, revised
@@ -16,7 +16,7 @@ class Observer:
 
     def __init__(self, system: System) -> None:
         self._system = system
-        self._offered_bps = _mean_offered_bps(system.scenario)
+        self._offered_bps = float(_mean_offered_bps(system.scenario))
         self._cells, self._cell_changes = self._all_of_cells(), system.cells.changes
         self._constants = _constants(system, self._cells)
 
@@ -26,8 +26,7 @@ class Observer:
         neighbours, snr = system.measurements.latest(rows)
         links, far_snr = system.handovers.destination(rows), system.links.far_snr(rows)
         if (subband_far_snr := system.links.subband_far_snr(rows)) is None:
-            shape = *far_snr.shape, cells.subband_power.shape[1]
-            subband_far_snr = np.broadcast_to(far_snr[:, :, None], shape)
+            subband_far_snr = repeated(far_snr, cells.subband_power.shape[1])
         users = {
             "user_id": system.population.user_id[rows],
             "position_m": system.population.position_m(tti, rows),
@@ -35,19 +34,20 @@ class Observer:
             "links": links,
             "backlog_bits": scheduling.backlog_bits(rows),
             "rate_bps": scheduling.average_bps(rows),
-            "offered_bps": np.full(len(rows), self._offered_bps),
+            "offered_bps": filled(len(rows), self._offered_bps),
             "neighbours": neighbours,
             "snr": snr,
             "far_snr": far_snr,
             "subband_far_snr": subband_far_snr,
         }
+        offset_db = scheduling.usual_offset_db()
         return revised(
             self._constants,
             users,
             time_s=float(system.output.seconds(tti)),
             cells=cells,
-            link_offset_db=scheduling.usual_offset_db(),
-            efficiency=scheduling.planning_map(),
+            link_offset_db=offset_db,
+            efficiency=scheduling.planning_map(offset_db),
         )
 
     def _present_cells(self) -> Cells:
@@ -61,7 +61,7 @@ class Observer:
         if (subband_load := state.subband_load) is not None:
             new |= {"load": state.load, "subband_load": subband_load}
         elif self._cells.load is not state.load:
-            alike = np.broadcast_to(state.load[:, None], state.subband_power.shape)
+            alike = repeated(state.load, self._cells.subband_power.shape[1])
             new |= {"load": state.load, "subband_load": alike}
         self._cells = revised(self._cells, new)
         return self._cells
@@ -110,7 +110,7 @@ def _constants(system: System, cells: Cells) -> Observation:
         neighbours=no_links.astype(int),
         snr=no_links,
         far_snr=no_links,
-        efficiency=system.scheduling.planning_map(),
+        efficiency=system.scheduling.planning_map(0.0),
         traffic=scenario.traffic.model,
         measurement_error_db=system.measurements.error_db,
         has_fading=scenario.fading.model != "none",

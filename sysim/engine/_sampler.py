@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sysim.core import TIERS, Array, Floats, Ints, State, grown, to_db
+from sysim.core import TIERS, Array, Floats, Ints, State, filled, grown, to_db
 from sysim.engine._association import Association
 from sysim.engine._block_sampler import COLUMNS, BlockSampler
 from sysim.engine._system import System
@@ -32,7 +32,7 @@ class Sampler:
 
     def add(self, tti: int, rows: Ints) -> None:
         self._marks = grown(self._marks, self._system.population.capacity)
-        self._marks[rows] = (tti, 0)
+        self._marks["tti"][rows], self._marks["bits"][rows] = tti, 0
         if self._blocks:
             self._blocks.add(rows, len(self._marks))
 
@@ -134,7 +134,7 @@ class Sampler:
         """The columns of users' samples that do not depend on the interval's end, in TTIs."""
         system, marks = self._system, self._marks.take(rows)
         cell, sinr = system.links.cells(rows)[:, 0], system.links.sinr(rows)
-        if (unattached := cell < 0).any():
+        if np.count_nonzero(unattached := cell < 0):
             sinr[unattached] = system.links.strongest_sinr(rows[unattached], system.cells.on)
         bits, position_m = totals.bits, system.population.position_m(tti, rows)
         self._marks["tti"][rows], self._marks["bits"][rows] = tti, bits
@@ -147,7 +147,7 @@ class Sampler:
             "predicted_bps": self._association.predicted_bps[rows],
             "bits": bits - marks["bits"],
             "present_s": tti - marks["tti"],
-            "departed": np.full(len(rows), departed),
+            "departed": filled(len(rows), departed),
             **(self._blocks.read(rows, totals.lost_bits) if self._blocks else {}),
         }
 

@@ -111,14 +111,14 @@ class Handovers:
             target = self._users["wanted"][rows, 0]
             waits = (self._phase[rows] == PREPARING) & (self._cells.condition[target] == WAKING)
             self._cancel(tti, rows[waits & open_to & (first != target)])
-        phase = np.where(open_to, self._phase[rows], -1)
-        joining = (phase == WAITING) & self._cells.available[first]
-        if joining.any():
+        phase = self._phase[rows] * open_to  # the others count as absent
+        joining = (phase == WAITING) & self._cells.available.take(first)
+        if newcomers := np.count_nonzero(joining):
             for start, these in self._wake_cells(tti, cell, joining):
-                self._assign(rows[these], cell[these], weight[these], start)
+                given = cell.compress(these, axis=0), weight.compress(these, axis=0)
+                self._assign(rows[these], *given, start)
             self._connect(rows[joining], -1, tti)
-        connected = phase == CONNECTED
-        if not connected.any():
+        if newcomers == len(rows) or not (connected := phase == CONNECTED).any():
             return 0
 
         now = self._links.cells(rows)

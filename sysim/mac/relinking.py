@@ -6,11 +6,9 @@ Most calls concern one user, for whom NumPy would take far longer to start than 
 import numpy as np
 
 from sysim.core import Array, Floats, Ints, inner, kernel
-from sysim.mac.records import LINK
 
 DETACHED = np.dtype([("ttis", np.int64), ("counted", np.int64)])
 """A user's TTIs without a link that can carry data, counted up to the TTI `counted`."""
-_NEW = np.zeros(1, LINK)
 
 
 @kernel(allocates=False)
@@ -56,13 +54,13 @@ def give_links(
     """
     for user, row in enumerate(rows):
         for flow in range(cell.shape[1]):
-            links[row, flow] = _NEW[0]
             link = links[row, flow]
             link.cell, link.start, link.average = cell[user, flow], start, -1.0
             link.fading_start = fading_start[user, flow]
+            link.signal = link.background = link.near = link.sinr = 0.0  # until they are updated
             for was in range(old.shape[1]):
                 if old[user, was].cell == link.cell:
-                    links[row, flow] = old[user, was]
+                    link.start, link.average = old[user, was].start, old[user, was].average
             link.weight = weight[user, flow]
             if link.cell >= 0:
                 per_cell[link.cell] += 1

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from sysim.core import Array, Floats, Ints, State, blame, from_db, grown, kernel, load_class
+from sysim.core import Array, Floats, Ints, State, blame, filled, from_db, grown, kernel, load_class
 from sysim.core.lanes import aligned_zeros, padded
 from sysim.mac.cells import CellState
 from sysim.mac.pending import PendingTtis
@@ -193,10 +193,10 @@ class Scheduling:
         """The outer loop's offset, at the median user. 0 without link adaptation."""
         return self._detailed.usual_offset_db() if self._detailed else 0.0
 
-    def planning_map(self) -> Callable[[Floats], Floats]:
-        """The rate map for policies. Under link adaptation it allows for stale reports."""
+    def planning_map(self, offset_db: float) -> Callable[[Floats], Floats]:
+        """The rate map for policies. Under link adaptation it backs off by `usual_offset_db`."""
         if isinstance(self._rate_map, Mcs):
-            return partial(self._rate_map.backed_off, offset_db=self.usual_offset_db())
+            return partial(self._rate_map.backed_off, offset_db=offset_db)
         return self._rate_map
 
     def block_totals(self, rows: Ints) -> Array:
@@ -208,7 +208,7 @@ class Scheduling:
     def backlog_bits(self, rows: Ints) -> Floats:
         """What waits in each user's queue; infinite with full buffers."""
         if not self._traffic:
-            return np.full(len(rows), np.inf)
+            return filled(len(rows), np.inf)
         waiting = self._traffic.offered_bits(rows) - self._users["bits"][rows]
         return np.where(waiting > DRAINED_BITS, waiting, 0)
 

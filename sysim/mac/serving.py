@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sysim.core import Bools, Floats, Ints, State, grown, read_only, totals
+from sysim.core import Array, Bools, Floats, Ints, State, grown, read_only, totals
 from sysim.mac.pending import PendingTtis
 from sysim.mac.records import LINK
 from sysim.mac.relinking import DETACHED, count_detached, end_links, give_links, sum_averages
@@ -76,16 +76,16 @@ class ServingLinks:
 
     def cells(self, rows: Ints) -> Ints:
         """(rows, flows): the cells of each user's links, padded with -1."""
-        return self.records["cell"][rows]
+        return _rows_of(self.records["cell"], rows)
 
     def weights(self, rows: Ints) -> Floats:
         """(rows, flows): each link's weight under proportional fair."""
-        return self.records["weight"][rows]
+        return _rows_of(self.records["weight"], rows)
 
     def sinr(self, rows: Ints) -> Floats:
         """The linear SINR of each user's first link, without fast fading."""
         self.follow_loads(rows)
-        return self.records["sinr"][rows, 0]
+        return self.records["sinr"][:, 0][rows]
 
     def subband_sinr(self, rows: Ints) -> Floats:
         """(rows, phases, subbands): the same on each subband; (rows, 1, 1) without masks."""
@@ -143,7 +143,7 @@ class ServingLinks:
 
     def add(self, rows: Ints) -> None:
         """Take in users who have just arrived, and have no link yet."""
-        self._detached[rows] = (0, self._pending.now)
+        self._detached["ttis"][rows], self._detached["counted"][rows] = 0, self._pending.now
         # A policy sees the far field before it gives a link.
         self.channel.write_far_snr(rows, self._load, self._far_snr)
         if self._subbands:
@@ -158,7 +158,7 @@ class ServingLinks:
         cell, weight = cell.astype(np.int64, order="C"), weight.astype(np.float64, order="C")
         self._pending.catch_up(np.concatenate([self.cells(rows), cell], axis=1))
         self._pending.break_at(start)
-        fading_start = self._fading.start(self._population.user_id[rows, None], np.maximum(cell, 0))
+        fading_start = self._fading.start(self._population.user_id[rows], cell)
         links, old = self.records, self.records.take(rows, axis=0)
         end_links(rows, links, self._detached, self._pending.now, self._per_cell)
         give_links(rows, cell, weight, fading_start, start, old, links, self._per_cell)
@@ -271,3 +271,8 @@ class ServingLinks:
             wider["cell"] = -1
             wider[:, : self.flows] = self.records
             self.records = wider
+
+
+def _rows_of(field: Array, rows: Ints) -> Array:
+    """`field[rows]`. NumPy gathers from one axis several times as fast as from two."""
+    return field[:, 0][rows][:, None] if field.shape[1] == 1 else field[rows]

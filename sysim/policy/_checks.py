@@ -1,8 +1,7 @@
 """Checking what a policy returned, before anything acts on it."""
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,8 +12,7 @@ from sysim.policy._observation import Observation
 _MOST_SUBBANDS = 1024
 
 
-@dataclass(frozen=True)
-class Checked:
+class Checked(NamedTuple):
     """A valid decision, in arrays of its own."""
 
     cell: Ints
@@ -101,7 +99,7 @@ def _cells(value: Any, obs: Observation) -> Ints:
     unknown = (cell < -1) | (cell >= cells)
     if not whole:
         unknown |= cell != np.floor(cell)
-    if unknown.any():
+    if np.count_nonzero(unknown):
         row, flow = np.argwhere(unknown)[0]
         raise _Unusable(
             f"user {obs.user_id[row]} was given the unknown cell {cell[row, flow]:g}. "

@@ -34,7 +34,7 @@ def revised(view: _View, arrays: dict[str, Array], **others: object) -> _View:
     for array in arrays.values():
         array.setflags(write=False)
     copy = object.__new__(type(view))
-    object.__setattr__(copy, "__dict__", vars(view) | arrays | others)
+    object.__setattr__(copy, "__dict__", {**vars(view), **arrays, **others})
     return copy
 
 
@@ -236,7 +236,7 @@ class Observation:
             infinity.
         """
         scores = np.where(self.snr > 0, score, -np.inf)
-        if np.isnan(scores).any():
+        if np.count_nonzero(np.isnan(scores)):
             raise ValueError("the scores given to best() hold NaN")
-        at = np.arange(len(self)), scores.argmax(axis=1)
-        return np.where(scores[at] > -np.inf, self.neighbours[at], -1)
+        at = scores.argmax(axis=1) + np.arange(0, scores.size, scores.shape[1])
+        return np.where(scores.take(at) > -np.inf, self.neighbours.take(at), -1)

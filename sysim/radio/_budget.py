@@ -13,7 +13,17 @@ from sysim.core.lanes import WIDTH, load, multiply_add, spread, store
 from sysim.radio._antenna import ELEMENT, add_element_loss
 from sysim.radio._geometry import GROUND, measure
 from sysim.radio._random_field import fill_field
-from sysim.radio._sources import BUDGET, EAST, LOSS, NORTH, SPREAD, SQUARED, USER_HEIGHT, Packed
+from sysim.radio._sources import (
+    BUDGET,
+    EAST,
+    LEVEL,
+    LOSS,
+    NORTH,
+    SPREAD,
+    SQUARED,
+    USER_HEIGHT,
+    Packed,
+)
 
 _NEPERS_PER_DB = math.log(10) / 10
 
@@ -60,7 +70,7 @@ def evaluate(
     """
     layer, work, shadow = constants[0], sources.work, sources.shadow
     step_m = work[EAST : NORTH + 1 if sources.directional else EAST]
-    squared_m2, loss_db, spread_db = work[SQUARED], work[LOSS], work[SPREAD]
+    squared_m2, loss_db, spread_db, level_db = work[SQUARED], work[LOSS], work[SPREAD], work[LEVEL]
     for at in range(0, len(spread_db), WIDTH):
         store(spread_db, at, spread(layer.spread_db))
     for index in range(len(users)):
@@ -81,8 +91,9 @@ def evaluate(
         building_db = spread(user[layer.user_loss])
         for at in range(0, len(loss_db), WIDTH):
             lost_db = multiply_add(load(spread_db, at), load(shadow, at), load(loss_db, at))
-            level_db = load(cells[BUDGET], at) - lost_db - building_db
-            store(snr, index * snr.shape[1] + first + at, lanes_from_db(level_db))
+            store(level_db, at, load(cells[BUDGET], at) - lost_db - building_db)
+        for at in range(0, len(level_db), WIDTH):  # the processor overlaps short loops better
+            store(snr, index * snr.shape[1] + first + at, lanes_from_db(load(level_db, at)))
 
 
 @inner

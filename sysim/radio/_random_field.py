@@ -123,7 +123,7 @@ def fill_field(
 ) -> None:
     """Fill `values`, shaped as `Packed.shadow`, with one user's field from a tile's sources."""
     common, width = 0.0, sources.table.shape[2]
-    for k in range(_CORNERS):
+    for k in range(_CORNERS if correlation else 0):
         common += corners[k].weight * pool[corners[k].start]
     shared, own = spread(common * math.sqrt(correlation)), spread(math.sqrt(1 - correlation))
     to = width if sources.place.shape[1] else 0

@@ -16,7 +16,7 @@ USER_X, USER_Y, USER_HEIGHT, USER_DEPTH, USER_ID, USER_LOSS = range(6)
 # it is the sum of two. With wraparound, X and Y hold the int32 values of `lattice_place` instead.
 X, X_REST, Y, Y_REST, SHRINK, BUDGET, HEIGHT, AZIMUTH, TILT = _FIELDS = range(9)
 # The rows of `Packed.work`.
-EAST, NORTH, SQUARED, LOSS, SPREAD = WORK_ROWS = range(5)
+EAST, NORTH, SQUARED, LOSS, SPREAD, LEVEL = WORK_ROWS = range(6)
 
 
 def lattice_place(x_m: Any, y_m: Any, period_x: float, period_y: float) -> tuple[Any, Any]:

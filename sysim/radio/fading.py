@@ -144,7 +144,7 @@ class Fading:
 
         `cell` has an element or a row for each user, and the result has its shape.
         """
-        user_ids, cells = (np.array(ids, np.int64, order="C").ravel() for ids in (user_id, cell))
+        user_ids, cells = user_id.astype(np.int64).ravel(), cell.astype(np.int64).ravel()
         start = np.empty(len(cells))
         _draw_starts(np.uint64(self._key), user_ids, cells, self.length, start)
         return start.reshape(cell.shape)

@@ -1,5 +1,7 @@
 """The users who are present: their rows, ids and positions."""
 
+import heapq
+from bisect import bisect_left
 from collections.abc import Sequence
 from itertools import pairwise
 
@@ -38,11 +40,10 @@ class Population:
         self._paths, self._tti_s = paths, tti_s
         self._queues = [Queue(source) for source in sources]
         self._hold(paths.blank(0))
-        self._leave_tti: Ints = np.zeros(0, np.int64)  # in the order of `rows`
+        self._departures = _Departures()
         self._look_s: Floats = np.zeros(0)  # for each row; infinite if it is free
         self._free: list[int] = []
         self._next_id = 0
-        self._next_leave_tti = NEVER
 
     @property
     def capacity(self) -> int:
@@ -59,22 +60,22 @@ class Population:
 
     def next_event_tti(self) -> int | None:
         """The TTI of the next arrival or departure."""
-        tti = min([self._next_leave_tti, *(queue.next_tti for queue in self._queues)])
+        tti = min([self._departures.next_tti, *(queue.next_tti for queue in self._queues)])
         return tti if tti < NEVER else None
 
     def leaving(self, tti: int) -> Ints:
         """The rows of those who leave at this TTI. Changes nothing."""
-        return self.rows[self._leave_tti <= tti] if tti >= self._next_leave_tti else self.rows[:0]
+        return np.array(self._departures.due(tti), np.int64)
 
     def depart(self, tti: int) -> None:
-        if tti < self._next_leave_tti:
+        if tti < self._departures.next_tti:
             return
-        places = (self._leave_tti <= tti).nonzero()[0]
-        gone = self.rows[places]
+        gone, id_of = self._departures.pop(), self.user_id.item
         self._records["until_s"][gone] = self._look_s[gone] = np.inf
-        self._free += gone.tolist()
-        self.rows, self._leave_tti = _without(self.rows, places), _without(self._leave_tti, places)
-        self._next_leave_tti = int(self._leave_tti.min(initial=NEVER))
+        self._free += gone
+        places = [bisect_left(self.rows, id_of(row), key=id_of) for row in gone]
+        edges = pairwise([-1, *places, len(self.rows)])
+        self.rows = np.concatenate([self.rows[before + 1 : after] for before, after in edges])
 
     def arrive(self, tti: int) -> Ints:
         """Add those who arrive at this TTI, and return their rows."""
@@ -87,13 +88,12 @@ class Population:
             self._grow(count - len(self._free))
         rows = np.array(self._free[: -count - 1 : -1], dtype=np.int64)
         del self._free[-count:]
-        self._table[rows] = as_table(records)
+        self._records.put(rows, records)
         self.user_id[rows] = np.arange(self._next_id, self._next_id + count)
         self._next_id += count
         self._look_s[rows] = 0
         self.rows = np.concatenate([self.rows, rows])
-        self._leave_tti = np.concatenate([self._leave_tti, records["leave_tti"]])
-        self._next_leave_tti = min(self._next_leave_tti, int(records["leave_tti"].min()))
+        self._departures.add(rows, records["leave_tti"])
         return rows
 
     def position_m(self, tti: int, rows: Ints) -> Floats:
@@ -143,8 +143,8 @@ class Population:
         self._free, self._next_id = state["free"].tolist(), int(state["next_id"])
         for queue, (block, offset) in zip(self._queues, state["queues"].tolist(), strict=True):
             queue.seek(block, offset)
-        self._leave_tti = self._records["leave_tti"][self.rows]
-        self._next_leave_tti = int(self._leave_tti.min(initial=NEVER))
+        self._departures = _Departures()
+        self._departures.add(self.rows, self._records["leave_tti"][self.rows])
 
     def _hold(self, records: Array) -> None:
         self._records, self._table = records, as_table(records)
@@ -158,9 +158,27 @@ class Population:
         self._free[:0] = range(new - 1, old - 1, -1)
 
 
-def _without(values: Ints, places: Ints) -> Ints:
-    """`np.delete`, but quick where a few leave a long array, as they do in most TTIs."""
-    if len(places) > 16:
-        return np.delete(values, places)
-    edges = pairwise([-1, *places.tolist(), len(values)])
-    return np.concatenate([values[before + 1 : after] for before, after in edges])
+class _Departures:
+    """The rows of those who leave in each TTI. In a large network somebody does in almost all."""
+
+    def __init__(self) -> None:
+        self._rows: dict[int, list[int]] = {}
+        self._ttis = [NEVER]  # a heap
+
+    @property
+    def next_tti(self) -> int:
+        return self._ttis[0]
+
+    def add(self, rows: Ints, leave_tti: Ints) -> None:
+        for row, tti in zip(rows.tolist(), leave_tti.tolist(), strict=True):
+            if tti in self._rows:
+                self._rows[tti].append(row)
+            elif tti < NEVER:
+                self._rows[tti] = [row]
+                heapq.heappush(self._ttis, tti)
+
+    def due(self, tti: int) -> list[int]:
+        return self._rows[self.next_tti] if self.next_tti <= tti else []
+
+    def pop(self) -> list[int]:
+        return self._rows.pop(heapq.heappop(self._ttis))

@@ -62,7 +62,7 @@ class Walks:
         """Bring these users, whose pieces of path have run out, to those that hold at `time_s`."""
         if len(self._next) != len(records) or not self._foreseen(records, rows).all():
             self._look_ahead(records)
-        as_table(records)[rows] = as_table(self._next)[rows]
+        records.put(rows, self._next.take(rows))
         behind_s = math.inf
         for rounds in count():
             if not len(rows := rows[records["until_s"][rows] <= time_s]):
@@ -76,7 +76,7 @@ class Walks:
                         "Return longer durations."
                     )
             self._turn(due)
-            as_table(records)[rows] = as_table(due)
+            records.put(rows, due)
 
     def place(self, xy: Floats) -> Floats:
         return self._region.wrap(xy)
