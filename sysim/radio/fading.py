@@ -68,7 +68,7 @@ def rayleigh_trace(
         weights = (modes * np.sqrt(np.maximum(power, 0))) @ modes.conj().T @ weights
     trace: Array = np.zeros((len(subband_hz), wavelengths * samples), np.complex64)
     for spectrum, row in zip(trace, weights, strict=True):
-        np.add.at(spectrum, lines % len(spectrum), row / np.linalg.norm(row))
+        np.add.at(spectrum, lines % len(spectrum), (row / np.linalg.norm(row)).astype(np.complex64))
     np.fft.ifft(trace, out=trace)  # with another `norm`, NumPy would work in double precision
     trace *= trace.shape[1]
     return trace.T
@@ -132,8 +132,8 @@ class Fading:
                 self._settings.delay_spread_s,
             )
             for start in range(0, self.length, _BLOCK):  # in blocks, as this transposes
-                block = trace[start : start + _BLOCK]
-                part[start : start + _BLOCK] = block.real**2 + block.imag**2
+                squares = np.square(trace.T[:, start : start + _BLOCK].view(np.float32))
+                part[start : start + _BLOCK] = (squares[:, ::2] + squares[:, 1::2]).T
 
     def user_keys(self, user_id: Ints) -> Array:
         """The half of `start` that depends on the user, for compiled code to finish."""
