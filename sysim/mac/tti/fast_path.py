@@ -123,6 +123,8 @@ def run_fast_ttis(
 ) -> None:
     """Schedule each cell from its own TTI up to `end`. The arguments are `loop.run_ttis`'s."""
     rules, reported, stop = rule_row[0], chunk.reported, _i64(0)
+    # Told this, the compiler drops the loops over lanes and flows.
+    assert fading.shape[1] == WIDTH and links.shape[1] == 1
     stride = rules.subbands if masks is None else WIDTH
     while stop < len(running):
         begin, stop = stop, end_of_chunk(running, stop, since)
@@ -184,7 +186,7 @@ def _run_tti(
     chunk: Chunk,
 ) -> None:
     """Schedule TTI `t` of the batch, which is `tti` of the run, in a chunk of `places` cells."""
-    size, forgetting = len(listed), rules.forgetting
+    size, forgetting, subbands = len(listed), rules.forgetting, rules.subbands
     offsets, reported, winners = chunk.offsets, chunk.reported, chunk.winners
     for k in range(size):
         chunk.priority[k] = priority(PROPORTIONAL_FAIR, chunk.weight[k], chunk.average[k])
@@ -214,7 +216,8 @@ def _run_tti(
         for sent in chunk.sent[k : chunk.first_link[place + 1]]:
             bits += sent
         cells[c].bits = bits
-        book_band(cells[c], count_bits(reaching(best, least)) / rules.subbands, False)
+        won = count_bits(reaching(best, least))
+        book_band(cells[c], 1.0 if won == subbands else won / subbands, False)
         if masks is not None:
             store(chunk.lanes, 0, if_greater(least, best, spread(0), spread(1)))
             book_subbands(masks, c, tti, cells[c].limit, chunk.lanes)

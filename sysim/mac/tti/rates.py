@@ -59,8 +59,9 @@ def append_faded_sinr(
     for t in range(count):  # in the types whose conversions are vectorised
         passed = _i32(place_in_trace(link, user, cell, float(first) + _i32(t)) - start)
         offsets[t] = filled + passed * stride
+    row, first_row = trace_row(start, length), cell.first_row
     for n in range(samples):
-        here = (cell.first_row + trace_row(start + n, length)) * width
+        here, row = (first_row + row) * width, row + 1 if row + 1 < length else 0
         for b in range(0, width, WIDTH):
             store(out, filled + n * stride + b, spread(sinr) * load(fading, here + b))
     return int(offsets[count - 1] + stride)
@@ -121,9 +122,10 @@ def prefetch_fading(
     entry = listed[min(i + _FADES_AHEAD, len(listed) - 1)]
     link, user, cell = links[entry.row, entry.flow], users[entry.row], cells[entry.cell]
     place, step = place_in_trace(link, user, cell, first), user.step_m * cell.samples_per_m
+    row = cell.first_row + trace_row(place, rules.trace_length) + (place - np.floor(place))
     for _ in range(_most_samples(user, cell, count)):
-        prefetch(fading, (cell.first_row + trace_row(place, rules.trace_length)) * fading.shape[1])
-        place += max(step, 1.0)
+        prefetch(fading, int(row) * fading.shape[1])
+        row += max(step, 1.0)
 
 
 @inner
