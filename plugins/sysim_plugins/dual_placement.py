@@ -104,24 +104,27 @@ def joining_cost(
         The candidates' cells and the logarithms of their costs, both of shape (users, M). The cost
         is infinite on padding and for a failed cell.
     """
-    cells, link = obs.cells, columns + np.arange(0, obs.snr.size, obs.snr.shape[1])[:, None]
+    # Mostly there is one user. NumPy is then quickest on flat arrays of one type.
+    cells, (users, width) = obs.cells, columns.shape
+    user = np.arange(users).repeat(width)
+    link = user * obs.snr.shape[1] + (column := columns.astype(np.intp).ravel())
     cell, sinr = obs.neighbours.take(link).astype(np.intp), np.maximum(obs.sinr.take(link), 1e-9)
-    efficiency = np.maximum(obs.efficiency(sinr), 1e-3 * np.minimum(sinr, 1))
-    band_per_bps = 1 / (efficiency * cells.bandwidth_hz[cell])
-    others = np.maximum(cells.users[cell] - (cell == obs.serving[:, None]), 0)
-    on_backhaul = on_band = weight[:, None]
+    efficiency = np.maximum(obs.efficiency(sinr), 1e-3 * np.minimum(sinr, 1.0))
+    band_per_bps = 1.0 / (efficiency * cells.bandwidth_hz[cell])
+    others = np.maximum(cells.users[cell] - (cell == obs.serving[user]), 0).astype(float)
+    on_backhaul = on_band = weight[user]
     price = terms["interference"][cell]
     if alpha != 1:
         on_backhaul, price = on_backhaul ** (1 / alpha), price ** (1 / alpha)
         on_band = on_backhaul * band_per_bps ** (1 - 1 / alpha)
     all_on_band = others * terms["band_demand"][cell] + 0.5 * on_band
     cost = np.maximum(all_on_band, price) ** alpha * band_per_bps
-    if np.count_nonzero((backhaul_bps := cells.backhaul_bps[cell]) < np.inf):
+    if np.count_nonzero(np.isfinite(backhaul_bps := cells.backhaul_bps[cell])):
         all_on_backhaul = others * terms["backhaul_demand"][cell] + on_backhaul / 2
         cost = np.maximum(cost, (all_on_backhaul / np.maximum(backhaul_bps, 1e-9)) ** alpha)
     cost = np.log(cost)
     if min_sinr:
         short_db = FAILURE_GUARD_DB - 10 * np.log10(sinr / min_sinr)
         cost += short_db.clip(0, 2 * FAILURE_GUARD_DB)
-    cost[(columns < 0) | (obs.snr.take(link) == 0)] = np.inf
-    return cell, cost
+    cost[(column < 0) | (obs.snr.take(link) == 0)] = np.inf
+    return cell.reshape(users, width), cost.reshape(users, width)

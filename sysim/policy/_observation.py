@@ -205,14 +205,15 @@ class Observation:
     @cached_property
     def sinr(self) -> Floats:
         """(users, neighbours): the linear SINR each neighbour would give at the present loads."""
-        radiated = self.snr * self.cells.load.take(self.neighbours).astype(np.float64, copy=False)
+        snr = self.snr.astype(np.float64)
+        radiated = snr * self.cells.load.take(self.neighbours)
         if (carriers := self.far_snr.shape[1]) == 1:
             total = self.far_snr + radiated.sum(axis=1, keepdims=True)
         else:
             carrier = self.cells.carrier[self.neighbours]
             heard = [(radiated * (carrier == c)).sum(axis=1) for c in range(carriers)]
             total = np.take_along_axis(self.far_snr + np.transpose(heard), carrier, axis=1)
-        return read_only(self.snr / (1 + np.maximum(total - radiated, 0)))
+        return read_only(snr / (1.0 + np.maximum(total - radiated, 0.0)))
 
     @cached_property
     def subband_sinr(self) -> Floats:

@@ -44,6 +44,7 @@ class Lists:
             for first, sources in zip(self._firsts, tiled, strict=True):
                 self._column[sources.index[0]] = first + np.arange(sources.columns)
         self._heard = aligned_zeros(max(LINKS_PER_BATCH // width, 1), width)
+        self._zeros = np.zeros(len(self._heard), np.int64)
         self._space = selection_space(width)
         self.neighbours = np.zeros((0, listed), dtype=np.int32)
         self.snr = np.zeros((0, listed), dtype=np.float32)
@@ -68,11 +69,12 @@ class Lists:
         heard = self._heard
         for start in range(0, len(rows), len(heard)):
             batch = rows[start : start + len(heard)]
-            users = Users(all_users.take(batch, axis=0))
+            users, only_tile = Users(all_users.take(batch, axis=0)), self._zeros[: len(batch)]
             for number, layer in enumerate(self._layers):
-                tile = layer.sources.tile_of(users)
                 if layer.sources.has_tiles:
-                    self._tile[batch, number] = tile
+                    self._tile[batch, number] = tile = layer.sources.tile_of(users)
+                else:
+                    tile = only_tile
                 layer.write_snr(users, layer.sources.tiled, tile, heard, self._firsts[number])
             if self._lists_all:
                 self._list_all(batch)

@@ -280,9 +280,8 @@ def _layers(
 
 
 def _for_kernel(values: ArrayLike, dtype: type = np.int64) -> Array:
-    """Contiguous and writable, since a kernel is compiled anew for any other kind of array."""
-    array: Array = np.ascontiguousarray(values, dtype=dtype)
-    return array if array.flags.writeable else array.copy()
+    """A contiguous, writable copy, since a kernel is compiled anew for any other kind of array."""
+    return np.array(values, dtype, order="C", ndmin=1)
 
 
 def _batches(users: int, links_per_user: int) -> Iterator[slice]:

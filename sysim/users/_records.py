@@ -42,7 +42,7 @@ def blank_records(count: int, memory_size: int = 0) -> Array:
 
 def as_table(records: Array) -> Floats:
     """The same memory as a matrix, whose rows NumPy copies many times faster than records."""
-    return records.view(np.float64).reshape(len(records), records.itemsize // 8)
+    return np.ndarray((len(records), records.itemsize // 8), np.float64, records)
 
 
 @kernel()

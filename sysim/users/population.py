@@ -71,7 +71,9 @@ class Population:
         if tti < self._departures.next_tti:
             return
         gone, id_of = self._departures.pop(), self.user_id.item
-        self._records["until_s"][gone] = self._look_s[gone] = np.inf
+        until_s = self._records["until_s"]
+        for row in gone:
+            until_s[row] = self._look_s[row] = np.inf
         self._free += gone
         places = [bisect_left(self.rows, id_of(row), key=id_of) for row in gone]
         edges = pairwise([-1, *places, len(self.rows)])
@@ -88,7 +90,7 @@ class Population:
             self._grow(count - len(self._free))
         rows = np.array(self._free[: -count - 1 : -1], dtype=np.int64)
         del self._free[-count:]
-        self._records.put(rows, records)
+        self._table[rows] = as_table(records)
         self.user_id[rows] = np.arange(self._next_id, self._next_id + count)
         self._next_id += count
         self._look_s[rows] = 0

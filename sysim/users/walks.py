@@ -60,9 +60,9 @@ class Walks:
 
     def advance(self, records: Array, rows: Ints, time_s: float) -> None:
         """Bring these users, whose pieces of path have run out, to those that hold at `time_s`."""
-        if len(self._next) != len(records) or not self._foreseen(records, rows).all():
+        if len(self._next) != len(records) or np.count_nonzero(~self._foreseen(records, rows)):
             self._look_ahead(records)
-        records.put(rows, self._next.take(rows))
+        as_table(records)[rows] = as_table(self._next).take(rows, axis=0)
         behind_s = math.inf
         for rounds in count():
             if not len(rows := rows[records["until_s"][rows] <= time_s]):
@@ -76,7 +76,7 @@ class Walks:
                         "Return longer durations."
                     )
             self._turn(due)
-            records.put(rows, due)
+            as_table(records)[rows] = as_table(due)
 
     def place(self, xy: Floats) -> Floats:
         return self._region.wrap(xy)
