@@ -3,6 +3,8 @@ import pytest
 from rigs import line, run
 from scipy import stats
 
+import sysim
+
 # One cell whose users all get 48 Mbit/s when alone.
 ONE_CELL = {
     "layout__rings": 0,
@@ -114,3 +116,39 @@ def test_ftp3_files_are_a_poisson_process_whatever_the_policy(tmp_path):
     counts = one.groupby("user_id").size()
     assert counts.mean() == pytest.approx(25, abs=3 * np.sqrt(25 / len(counts)))
     assert counts.var() == pytest.approx(25, rel=3 * np.sqrt(2 / len(counts)))
+
+
+BURSTY = {
+    "layout.rings": 1,
+    "users.count": 150,
+    "duration_s": 0.4,
+    "traffic.model": "ftp3",
+    "traffic.files_per_user_s": 2,
+    "channel.neighbours": 8,
+    "association.policy": "max-power",
+    "output.interval_s": 0.4,
+}
+
+
+def test_the_far_field_of_a_user_with_no_data_is_that_of_the_present_loads():
+    listing_all = sysim.Simulation("hetnet", overrides=BURSTY | {"channel.neighbours": 0})
+    with listing_all, sysim.Simulation("hetnet", overrides=BURSTY) as simulation:
+        for _ in range(3):
+            simulation.step(0.105), listing_all.step(0.105)
+            obs, whole = simulation.observe(), listing_all.observe()
+            is_far = (whole.neighbours[:, :, None] != obs.neighbours[:, None]).all(axis=2)
+            expected = (whole.snr * obs.cells.load[whole.neighbours] * is_far).sum(axis=1)
+            assert (obs.backlog_bits == 0).sum() > 20
+            assert obs.far_snr[:, 0] == pytest.approx(expected, rel=0.004)  # terms are bfloat16
+
+
+def test_bursts_meet_the_same_interference_whether_or_not_anybody_looks(tmp_path):
+    with sysim.Simulation("hetnet", tmp_path / "watched.h5", overrides=BURSTY) as simulation:
+        while not simulation.done:
+            simulation.step(0.001)
+            simulation.observe()
+    watched = sysim.load_result(tmp_path / "watched.h5")
+    unwatched = sysim.run("hetnet", tmp_path / "unwatched.h5", overrides=BURSTY)
+    assert len(watched.transfers) > 50
+    assert watched.transfers.equals(unwatched.transfers)
+    assert watched.samples.equals(unwatched.samples)

@@ -267,3 +267,16 @@ def test_demand_maximises_the_smoothed_utility_and_split_shares_the_spending(smo
     # SciPy's gradients are finite differences.
     assert links.by_cell(demand.rate_bps) == pytest.approx(best, rel=1e-5)
     assert links.by_cell(demand.split) == pytest.approx(cost * best / (cost @ best), rel=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_restart_wakes_the_picos_that_a_warm_start_keeps_silent(seed):
+    snr, is_pico = drop(seed, 120, picos=40)
+    effort = optim.Effort(anneal_sweeps=10)
+    problem, terms = problem_of(snr, is_pico), {"power_reduction": True, "effort": effort}
+    before = optim.solve(problem_of(snr * ~is_pico, is_pico), **terms)
+    terms |= {"prices": before.prices, "current": before.cell}
+    cold = optim.solve(problem, power_reduction=True, effort=effort)
+    restarted = optim.solve(problem, restarts=effort.initial_attenuation, **terms)
+    assert optim.solve(problem, **terms).utility < cold.utility - 0.05 * problem.users
+    assert restarted.utility >= cold.utility - 0.005 * problem.users  # 0.5% of each rate

@@ -150,6 +150,26 @@ def test_the_far_field_is_within_a_tenth_of_a_decibel_for_99_percent():
     assert world.channel.links_per_user < len(world.network) / 4
 
 
+@pytest.mark.parametrize(("listed", "macro_dbm"), [(8, 46), (24, 0), (24, 80), (70, 46)])
+def test_a_user_lists_its_strongest_cells_and_the_best_four_of_each_tier(listed, macro_dbm):
+    settings = {"layout.rings": 1, "channel.neighbours": listed, "macro.power_dbm": macro_dbm}
+    world = build_world(load_scenario("hetnet", settings))
+    channel, region, rows = world.channel, world.network.region, np.arange(100)
+    xy = region.sample(*np.random.default_rng(2).random((2, len(rows))))
+    channel.resize(len(rows))
+    channel.add(rows, rows, xy)
+    for step_m in 0, 1, 300:  # the search starts from the last list, which may be far out
+        channel.move(0, 0, rows, region.wrap(xy + step_m))
+        for row, snr in enumerate(channel.all_snr(rows)):
+            order = np.argsort(-snr)
+            reserved = [c for tier in (0, 1) for c in order[world.network.tier[order] == tier][:4]]
+            chosen = [*reserved, *(cell for cell in order if cell not in reserved)][:listed]
+            # Powers are compared, and not ids, since the back lobes of a site's sectors tie.
+            assert list(channel.snr[row]) == sorted(snr[chosen], reverse=True)
+            assert len(set(channel.neighbours[row])) == listed
+            assert (channel.snr[row] == snr[channel.neighbours[row]]).all()
+
+
 @pytest.mark.parametrize("rings", [2, 4])
 def test_a_change_in_a_few_loads_gives_the_far_field_that_a_fresh_sum_does(rings):
     settings = {"layout.rings": rings, "channel.exact_cells": 300}  # four rings have groups
