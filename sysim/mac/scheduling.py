@@ -16,14 +16,13 @@ from sysim.core import Array, Floats, Ints, State, blame, filled, from_db, grown
 from sysim.core.lanes import aligned_zeros, padded
 from sysim.mac.cells import CellState
 from sysim.mac.pending import PendingTtis
-from sysim.mac.plugin import GROUP, Scheduler, Tti, ask_scheduler
+from sysim.mac.plugin import GROUP, Scheduler
+from sysim.mac.plugin_scores import PluginScoring
 from sysim.mac.records import RULES, USER
 from sysim.mac.serving import ServingLinks
 from sysim.mac.settings import SchedulerSettings
 from sysim.mac.tti.fast_path import make_chunk, qualifies, run_fast_ttis
-from sysim.mac.tti.interference import burst_sinrs
 from sysim.mac.tti.loop import run_ttis
-from sysim.mac.tti.masks import subband_sinrs
 from sysim.mac.tti.priorities import BUILT_IN, PLUGIN
 from sysim.mac.tti.rates import travelled_m
 from sysim.mac.tti.roster import Roster
@@ -159,6 +158,9 @@ class Scheduling:
             self._detailed = detailed.DetailedLink(
                 radio, link, rate_map, fading, seed, tti_s, rules, self._fading, cells, links
             )
+        self._scoring = PluginScoring(
+            rate_map, tti_s, rules, self._fading, population, cells, links, self._detailed
+        )
 
     @property
     def longest_batch(self) -> int:
@@ -328,7 +330,7 @@ class Scheduling:
         running = self._roster.running(since, end, users, offered)
         self._links.follow_loads(rows if self.plugin or self._detailed else running["row"])
         if self.plugin and len(rows):
-            self._score_by_plugin(self.plugin, first, rows, offered)
+            self._scoring.score(self.plugin, first, users, offered, self._work)
         if self._detailed:
             self._detailed.run(
                 first, end, running, sharing, users, self._table, offered, delivered, self._work
@@ -356,55 +358,3 @@ class Scheduling:
             )
         if traffic:
             traffic.collect(first, rows, delivered, users["bits"])
-
-    def _score_by_plugin(self, plugin: Scheduler, tti: int, rows: Ints, offered: Floats) -> None:
-        """Put a plugin's priorities for one TTI where the compiled loop reads them."""
-        own = self._links.records[rows]
-        user, flow = np.nonzero((own["cell"] >= 0) & (own["start"] <= tti))
-        link, row = own[user, flow], rows[user]
-        backlog = offered[0, row] - self._users["bits"][row] if len(offered) else np.inf
-        if self._detailed and self._detailed.instant:
-            sinr = self._detailed.reported_sinr(tti, row, flow, self._users, self._work)
-        else:
-            sinr = self._slow_sinr(row, flow, tti) * self._reported_fades(link, row, tti)
-        score = ask_scheduler(
-            plugin,
-            Tti(
-                time_s=tti * self._tti_s,
-                user_id=self._population.user_id[row],
-                cell=link["cell"],
-                efficiency=self._rate_map(sinr) * (sinr > 0),
-                average_bps=self.average_bps(row),
-                backlog_bits=np.zeros(len(row)) + backlog,
-            ),
-        )
-        table = self._work.scores.reshape(*self._links.records.shape, self._stride)
-        table[row, flow, : score.shape[1]] = score
-
-    def _slow_sinr(self, row: Ints, flow: Ints, tti: int) -> Floats:
-        """For a plugin: what these links' fades are multiplied by, (links, subbands or 1)."""
-        rules, links, cells = self._rules[0], self._links.records, self._cells.records
-        # The cells that each user hears: its listed neighbours, and their power over noise.
-        heard = self._links.channel.neighbours, self._links.channel.snr
-        if masks := self._links.masks:
-            sinr = np.ones((len(row), self._stride), np.float32)
-            flow = np.ascontiguousarray(flow)
-            subband_sinrs(masks, rules["bursty"], tti, row, flow, links, cells, *heard, sinr)
-            return sinr[:, : rules["subbands"]] * rules["margin"]
-        wideband = links["sinr"][row, flow]
-        if rules["bursty"]:
-            burst_sinrs(row, links[row, flow], cells, *heard, self._work.last_load, wideband)
-        return (wideband * rules["margin"])[:, None]
-
-    def _reported_fades(self, link: Array, row: Ints, tti: int) -> Floats:
-        """For a plugin: the (links, subbands) fades that `tti.rates` gives the compiled loop."""
-        rules, user, cell = self._rules[0], self._users[row], self._cells.records[link["cell"]]
-        ttis = tti - rules["report_delay"] - user["travelled_tti"]
-        travelled_m = user["travelled_m"] + user["step_m"] * ttis
-        place = link["fading_start"] + travelled_m * cell["samples_per_m"]
-        sample = np.floor(place).astype(np.int64)
-        here, ahead = (
-            self._fading[cell["first_row"] + each % rules["trace_length"], : rules["subbands"]]
-            for each in (sample, sample + 1)
-        )
-        return here + (rules["interpolated"] * (place - sample))[:, None] * (ahead - here)

@@ -83,9 +83,8 @@ class TierSources:
         return self._tiles is not None
 
     def tile_of(self, users: Users) -> Ints:
-        """Each user's row of `tiled`."""
-        if self._tiles is None:
-            return np.zeros(len(users.table), dtype=np.int64)
+        """Each user's row of `tiled`, if it `has_tiles`."""
+        assert self._tiles
         return self._tiles.find(self._network.region.wrap(users.xy))
 
     @property
