@@ -30,30 +30,30 @@ def sum_unlisted(
         unlisted: As in `select_neighbours`, as are the next four.
         spans: Where each layer's sources lie.
         ids: Each source's place in `loads`.
-        rows: Shape (users,). The rows to sum.
+        rows: Shape (users,). The rows to sum. One may come twice, as a multiflow user's does.
         tile: Each row's tile in each layer.
         loads: The loads of the cells, then of the groups.
         weight: Scratch space, shaped as `ids`, for the loads of the tiles that these users are in.
         places: Shape (users,). Each user's row in `far_snr`.
         far_snr: Output, with a column for each carrier. Interference over noise.
     """
-    for user in range(len(rows)):
-        for carrier in range(far_snr.shape[1]):
-            far_snr[places[user], carrier] = 0
     for layer in range(len(spans)):
-        span = spans[layer]
-        if not span.columns:
-            continue
-        for user in range(len(rows)):  # marks the tile's loads as not yet gathered
-            weight[span.first_id + tile[rows[user], layer] * span.columns] = -1
-        for user in range(len(rows)):
-            own = span.first_id + tile[rows[user], layer] * span.columns
-            if weight[own] == -1:
-                for source in range(np.uint64(own), np.uint64(own + span.columns)):
-                    weight[source] = loads[ids[source]]
-            first = rows[user] * unlisted.shape[1] + span.first
-            far = _weighted_sum(unlisted, first, weight, own, span.columns)
-            far_snr[places[user], span.carrier] += far
+        for user in range(len(rows) if spans[layer].columns else 0):
+            own = spans[layer].first_id + tile[rows[user], layer] * spans[layer].columns
+            weight[own] = -1  # marks the tile's loads as not yet gathered
+    for user in range(len(rows)):
+        row, far = rows[user], far_snr[places[user]]
+        for carrier in range(len(far)):
+            far[carrier] = 0
+        for layer in range(len(spans)):
+            span = spans[layer]
+            if span.columns:
+                own = span.first_id + tile[row, layer] * span.columns
+                if weight[own] == -1:
+                    for source in range(np.uint64(own), np.uint64(own + span.columns)):
+                        weight[source] = loads[ids[source]]
+                first = row * unlisted.shape[1] + span.first
+                far[span.carrier] += _weighted_sum(unlisted, first, weight, own, span.columns)
 
 
 @inner

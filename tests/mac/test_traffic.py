@@ -142,13 +142,19 @@ def test_the_far_field_of_a_user_with_no_data_is_that_of_the_present_loads():
             assert obs.far_snr[:, 0] == pytest.approx(expected, rel=0.004)  # terms are bfloat16
 
 
-def test_bursts_meet_the_same_interference_whether_or_not_anybody_looks(tmp_path):
-    with sysim.Simulation("hetnet", tmp_path / "watched.h5", overrides=BURSTY) as simulation:
+@pytest.mark.parametrize("flows", [1, 2])
+def test_bursts_meet_the_same_interference_whether_or_not_anybody_looks(tmp_path, flows):
+    class Strongest(sysim.Policy):
+        def associate(self, obs):
+            return obs.neighbours[:, :flows]
+
+    settings = {"overrides": BURSTY, "policy": Strongest}
+    with sysim.Simulation("hetnet", tmp_path / "watched.h5", **settings) as simulation:
         while not simulation.done:
             simulation.step(0.001)
             simulation.observe()
     watched = sysim.load_result(tmp_path / "watched.h5")
-    unwatched = sysim.run("hetnet", tmp_path / "unwatched.h5", overrides=BURSTY)
+    unwatched = sysim.run("hetnet", tmp_path / "unwatched.h5", **settings)
     assert len(watched.transfers) > 50
     assert watched.transfers.equals(unwatched.transfers)
     assert watched.samples.equals(unwatched.samples)
