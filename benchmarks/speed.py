@@ -27,17 +27,17 @@ class Case(NamedTuple):
 
 
 CASES = {
-    "hetnet": Case({}, 5),
-    "a3": Case({"association.policy": "a3"}, 3),
-    "ftp3": Case({"traffic.model": "ftp3"}, 3),
-    "60 km/h, period 0.1 s": Case({"mobility.speed_kmh": 60, "association.period_s": 0.1}),
+    "hetnet": Case({}, 9),
+    "a3": Case({"association.policy": "a3"}, 7),
+    "ftp3": Case({"traffic.model": "ftp3"}, 5),
+    "60 km/h, period 0.1 s": Case({"mobility.speed_kmh": 60, "association.period_s": 0.1}, 3),
     "multiflow": Case({"association.options.multiflow": True}),
-    "dual-subband": Case({"association.policy": "dual-subband"}, compared=False),
+    "dual-subband": Case({"association.policy": "dual-subband"}, 3, compared=False),
     "instant interference and mcs": Case(
         {"radio.interference": "instant", "link.model": "mcs"}, compared=False
     ),
     "rings=7": Case({"layout.rings": 7}, compared=False),
-    "100,000 users on 19 sites": Case({"users.count": 100_000, "duration_s": 3}),
+    "100,000 users on 19 sites": Case({"users.count": 100_000, "duration_s": 3}, 3),
     "100,000 users, rings=21": Case({"users.count": 100_000, "layout.rings": 21, "duration_s": 3}),
 }
 
@@ -78,7 +78,8 @@ def print_row(name: str, case: Case, against: str | None) -> None:
     rounds = [[speed_and_peak(p, case.settings) for p in pythons] for _ in range(case.rounds)]
     speed = statistics.median(own[0] for own, *_ in rounds)
     peak_mb = min(own[1] for own, *_ in rounds)  # a round that compiled would show that instead
-    ratios = ", ".join(f"{own[0] / other[0]:.2f}" for own, *others in rounds for other in others)
+    each = [own[0] / other[0] for own, *others in rounds for other in others]
+    ratios = f"{statistics.median(each):.2f} ({min(each):.2f} to {max(each):.2f})" if each else ""
     estimate_mb = check("hetnet", overrides=case.settings).memory_bytes / 1e6
     print(f"| {name} | {speed:.3g} | {ratios} | {peak_mb:.0f} | {estimate_mb:.0f} |", flush=True)
 
