@@ -115,6 +115,7 @@ def keys(model, prefix=""):
 
 KEYS = list(keys(sysim.Scenario))
 ANY_KEY = "|".join([*sysim.Scenario.model_fields, "city.toml"])
+ANY_KEY_OR_FILE = ANY_KEY + "|cannot be read"  # a missing file is named by its path
 LENGTHS = [15, pytest.param(2000, marks=pytest.mark.slow)]
 pytestmark = [
     pytest.mark.filterwarnings("error::RuntimeWarning"),
@@ -153,6 +154,6 @@ def test_any_value_for_any_setting_runs_or_is_refused(tmp_path, examples):
     @settings(max_examples=3 * examples)
     @given(st.sampled_from(KEYS), st.sampled_from(NUMBERS + WORDS))
     def check(key, value):
-        run_or_refuse(base, [f"{key}={value}"], ANY_KEY)
+        run_or_refuse(base, [f"{key}={value}"], ANY_KEY_OR_FILE)
 
     check()
