@@ -38,10 +38,10 @@ from sysim.optim._solution import Prices, Solution
 from sysim.optim._truncation import MIN_SPLIT, final_solution, pruned, single_cell_split
 
 TRIAL_SWEEPS = 10
-"""How many of the annealing sweeps every cold start gets before the best start is chosen."""
+"""How many of the annealing sweeps each start that is searched gets before the best is chosen."""
 HOPELESS_NEPERS, HOPELESS_SPREAD = 0.05, 1.5
-"""A restart is not searched if it trails by more than this for each of N users, plus the spread
-times sqrt(N). That is more than a search makes up."""
+"""Beside a warm start, a restart or a guess is not searched if it trails by more than the first for
+each of N users, plus the second times sqrt(N). A search has not been seen to make up so much."""
 
 
 def solve(
