@@ -22,6 +22,7 @@ are sums of twelve stretches of the pool, which vectorise.
 
 import math
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -114,27 +115,50 @@ def _fill_all(
     corners: Array, sources: Packed, tile: Ints, pool: Floats, correlation: float, values: Floats
 ) -> None:
     for user in range(len(corners)):
-        fill_field(corners[user], sources, tile[user], pool, correlation, values[user])
+        mix = mixture(corners[user], pool, correlation)
+        fill_field(corners[user], sources, tile[user], pool, mix, np.int64(0), values[user])
+
+
+@inner
+def mixture(corners: Array, pool: Floats, correlation: float) -> tuple[Any, Any]:
+    """In lanes: the part of a user's field that all sites share, and the weight of a site's own."""
+    common = 0.0
+    for k in range(_CORNERS if correlation else 0):
+        common += corners[k].weight * pool[corners[k].start]
+    return spread(common * math.sqrt(correlation)), spread(math.sqrt(1 - correlation))
+
+
+@inner
+def field_from(site: int, corners: Array, pool: Floats, mix: tuple[Any, Any]) -> Any:
+    """One user's field for a lane of sites, from this one on. `mix` is its `mixture`."""
+    this = other = spread(0.0)
+    for k in range(_CORNERS):  # two sums take turns, so that neither waits for itself
+        draws = load(pool, corners[k].start + site)
+        this, other = other, multiply_add(spread(corners[k].weight), draws, this)
+    return multiply_add(mix[1], this + other, mix[0])
 
 
 @inner
 def fill_field(
-    corners: Array, sources: Packed, tile: int, pool: Floats, correlation: float, values: Floats
+    corners: Array,
+    sources: Packed,
+    tile: int,
+    pool: Floats,
+    mix: tuple[Any, Any],
+    skipped: int,
+    values: Floats,
 ) -> None:
-    """Fill `values`, shaped as `Packed.shadow`, with one user's field from a tile's sources."""
-    common, width = 0.0, sources.table.shape[2]
-    for k in range(_CORNERS if correlation else 0):
-        common += corners[k].weight * pool[corners[k].start]
-    shared, own = spread(common * math.sqrt(correlation)), spread(math.sqrt(1 - correlation))
+    """Fill `values`, shaped as `Packed.shadow`, with one user's field from a tile's sources.
+
+    The first `skipped` stretches are left out.
+    """
+    width = sources.table.shape[2]
     to = width if sources.place.shape[1] else 0
-    for stretch in range(sources.first_site.shape[1]):
-        site, this, other = sources.first_site[tile, stretch], spread(0.0), spread(0.0)
-        for k in range(_CORNERS):  # two sums take turns, so that neither waits for itself
-            draws = load(pool, corners[k].start + site)
-            this, other = other, multiply_add(spread(corners[k].weight), draws, this)
-        store(values, to + stretch * WIDTH, multiply_add(own, this + other, shared))
+    for stretch in range(skipped, sources.first_site.shape[1]):
+        site = sources.first_site[tile, stretch]
+        store(values, to + stretch * WIDTH, field_from(site, corners, pool, mix))
     for at in range(-(-sources.exact // WIDTH) * WIDTH, width, WIDTH):
-        store(values, at, shared)
+        store(values, at, mix[0])
     by_site, place = values[to:], sources.place[tile]
     for column in range(len(place)):
         values[column] = by_site[place[column]]

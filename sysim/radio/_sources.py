@@ -130,7 +130,9 @@ class Sources:
         """`first_site` and `place`. Sites are numbered along the tree, so few stretches do."""
         site = self.site.astype(np.int64)
         first = np.maximum(site - (site - site[:, :1]) % WIDTH, 0)
-        stretch = np.cumsum(np.diff(first, axis=1, prepend=-1) != 0, axis=1) - 1
+        order, stretch = first.argsort(axis=1), np.empty_like(first)
+        is_new = np.diff(np.take_along_axis(first, order, axis=1), axis=1, prepend=-1) != 0
+        np.put_along_axis(stretch, order, np.cumsum(is_new, axis=1) - 1, axis=1)
         first_site = np.zeros((len(site), stretch.max(initial=-1) + 1), np.int64)
         np.put_along_axis(first_site, stretch, first, axis=1)
         place = (stretch * WIDTH + site - first).astype(np.uint32)
