@@ -16,6 +16,8 @@ keeps its fade. The trace is up to 8,192 wavelengths long, so two links rarely r
 wavelengths of each other, and are otherwise nearly independent.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from sysim.core import (
@@ -35,16 +37,17 @@ LIGHT_MPS = 299_792_458.0
 _WAVELENGTHS = 8192
 _MOST_VALUES = 2**25
 _INTERPOLATED_SAMPLES = 64
-_BLOCK = 4096
 
 
 def rayleigh_trace(
     seed: int, wavelengths: int, samples: int, subband_hz: Floats, delay_spread_s: float | None
-) -> Array:
-    """A periodic trace of complex gains with unit mean power.
+) -> Iterator[tuple[slice, Array]]:
+    """A periodic trace of complex gains with unit mean power, in interleaved parts.
 
     Each spectral line gets its part of Clarke's Doppler spectrum and a random phase, and an inverse
-    FFT sums them.
+    FFT sums them. There are only two lines for each wavelength, so one long transform would be of
+    little but zeros. Instead a short one gives two samples of each wavelength, and is repeated with
+    the lines turned on by one sample.
 
     Args:
         seed: The run's seed.
@@ -54,24 +57,35 @@ def rayleigh_trace(
         delay_spread_s: The RMS delay spread, which correlates the subbands. With None they are
             independent.
 
-    Returns:
-        Shape (wavelengths * samples, subbands).
+    Yields:
+        Some of the `wavelengths * samples` places, and their gains, of shape (subbands, places).
     """
     lines = np.arange(-wavelengths, wavelengths + 1)
     edges = np.clip((np.append(lines, wavelengths + 1) - 0.5) / wavelengths, -1, 1)
     amplitude = np.sqrt(np.diff(np.arcsin(edges)) / np.pi)
     turns = generator(seed, "fading trace").random((len(subband_hz), len(lines)))
-    weights = amplitude * np.exp(2j * np.pi * turns)
+    weights = amplitude * _phasors(turns)
     if delay_spread_s is not None:
         apart_hz = np.subtract.outer(subband_hz, subband_hz)
         power, modes = np.linalg.eigh(1 / (1 + 2j * np.pi * apart_hz * delay_spread_s))
         weights = (modes * np.sqrt(np.maximum(power, 0))) @ modes.conj().T @ weights
-    trace: Array = np.zeros((len(subband_hz), wavelengths * samples), np.complex64)
-    for spectrum, row in zip(trace, weights, strict=True):
-        np.add.at(spectrum, lines % len(spectrum), (row / np.linalg.norm(row)).astype(np.complex64))
-    np.fft.ifft(trace, out=trace)  # with another `norm`, NumPy would work in double precision
-    trace *= trace.shape[1]
-    return trace.T
+    parts = 1 if samples % 2 else samples // 2
+    length = wavelengths * samples // parts
+    weights = (weights * (length / np.linalg.norm(weights, axis=1))[:, None]).astype(np.complex64)
+    for part in range(parts):
+        turned = weights * _phasors(lines * (part / (wavelengths * samples)))
+        spectrum = np.zeros((len(subband_hz), length), np.complex64)
+        spectrum[:, :wavelengths] = turned[:, wavelengths:-1]
+        spectrum[:, wavelengths % length] += turned[:, -1]
+        spectrum[:, -wavelengths:] += turned[:, :wavelengths]
+        # With another `norm`, NumPy would work in double precision.
+        yield slice(part, None, parts), np.fft.ifft(spectrum, out=spectrum)
+
+
+def _phasors(turns: Floats) -> Array:
+    """`exp(2j pi turns)` in single precision, in which NumPy vectorises sines."""
+    angle = (2 * np.pi * turns).astype(np.float32)
+    return np.cos(angle) + np.complex64(1j) * np.sin(angle)
 
 
 class Fading:
@@ -131,9 +145,9 @@ class Fading:
                 subband_hz,
                 self._settings.delay_spread_s,
             )
-            for start in range(0, self.length, _BLOCK):  # in blocks, as this transposes
-                squares = np.square(trace.T[:, start : start + _BLOCK].view(np.float32))
-                part[start : start + _BLOCK] = (squares[:, ::2] + squares[:, 1::2]).T
+            for places, gains in trace:
+                squares = np.square(gains.view(np.float32))
+                part[places] = (squares[:, ::2] + squares[:, 1::2]).T
 
     def user_keys(self, user_id: Ints) -> Array:
         """The half of `start` that depends on the user, for compiled code to finish."""

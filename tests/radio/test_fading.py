@@ -11,21 +11,29 @@ from sysim.radio.link_settings import FadingSettings
 SUBBAND_HZ = np.arange(9) * 1e7 / 9
 
 
-def test_autocorrelation_is_j0():
-    trace = rayleigh_trace(1, 2048, 32, SUBBAND_HZ, None)
-    lags = np.arange(0, 160, 3)
+def whole_trace(seed, wavelengths, samples, *subbands):
+    trace = np.full((wavelengths * samples, 9), np.nan, complex)
+    for places, gains in rayleigh_trace(seed, wavelengths, samples, *subbands):
+        trace[places] = gains.T
+    return trace
+
+
+@pytest.mark.parametrize("samples", [3, 32])
+def test_autocorrelation_is_j0(samples):
+    trace = whole_trace(1, 2048, samples, SUBBAND_HZ, None)
+    lags = np.arange(0, 5 * samples, 1 + samples // 16)
     measured = [np.mean(trace * np.roll(trace, lag, axis=0).conj()) for lag in lags]
-    assert measured == pytest.approx(j0(2 * np.pi * lags / 32), abs=1e-3)
+    assert measured == pytest.approx(j0(2 * np.pi * lags / samples), abs=1e-3)
 
 
 def test_power_is_exponential_with_mean_one():
-    power = np.abs(rayleigh_trace(2, 8192, 4, SUBBAND_HZ, None)[::8].ravel()) ** 2
+    power = np.abs(whole_trace(2, 8192, 4, SUBBAND_HZ, None)[::8].ravel()) ** 2
     assert kstest(power, "expon").statistic < 0.01  # 37,000 draws: the 1% point is 0.0085
 
 
 @pytest.mark.parametrize("spread_s", [None, 0, 1e-7, 1e-6])
 def test_subbands_correlate_as_an_exponential_delay_profile_says(spread_s):
-    power = np.abs(rayleigh_trace(3, 8192, 4, SUBBAND_HZ, spread_s)) ** 2
+    power = np.abs(whole_trace(3, 8192, 4, SUBBAND_HZ, spread_s)) ** 2
     expected = (
         np.eye(9)[0] if spread_s is None else 1 / (1 + (2 * np.pi * SUBBAND_HZ * spread_s) ** 2)
     )
