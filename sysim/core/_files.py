@@ -3,13 +3,17 @@
 import errno
 import os
 import sys
+import threading
 import warnings
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 from sysim.core._errors import InputError
+
+_FLUSH_BYTES, _LOOK_PERIOD_S = 4 << 20, 0.004
 
 
 class Taken(InputError):
@@ -31,12 +35,34 @@ def replacing(path: Path, draft: Path | None = None) -> Iterator[BinaryIO]:
     draft = draft or path.with_name(f".{path.name}.{os.getpid()}.draft")
     try:
         with draft.open("w+b", buffering=0) as file:
-            yield file
+            with _flushing_meanwhile(file.fileno()):
+                yield file
             os.fsync(file.fileno())
         draft.replace(path)
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+@contextmanager
+def _flushing_meanwhile(descriptor: int) -> Iterator[None]:
+    """Let the disk take a large file while it is being written, and not all of it afterwards."""
+    written = threading.Event()
+
+    def flush() -> None:
+        flushed = 0
+        while not written.wait(_LOOK_PERIOD_S):
+            if (size := os.fstat(descriptor).st_size) >= flushed + _FLUSH_BYTES:
+                os.fsync(descriptor)
+                flushed = size
+
+    with ThreadPoolExecutor(1) as thread:
+        try:
+            flushing = thread.submit(flush)
+            yield
+        finally:
+            written.set()
+    flushing.result()  # A failure is reported only once, so the last `fsync` would not see it.
 
 
 def write_all(file: BinaryIO, data: bytes | memoryview) -> None:

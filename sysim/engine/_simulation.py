@@ -33,7 +33,6 @@ from sysim.results import Result, ResultWriter, load_result
 from sysim.scenario import plugin_files, plugin_places
 from sysim.users import Mobility
 
-_MOST_BUFFERED_BYTES = 64 << 20
 _STRIDE_WALL_S = 0.1  # how often a long step looks up from its work
 
 
@@ -232,7 +231,7 @@ class Simulation:
             self._stride = max(min(int(fitting), 4 * self._stride), 1)
             if writer and not self.done:
                 due = now - self._stored >= self.scenario.output.checkpoint_s
-                if due or writer.buffered_bytes > _MOST_BUFFERED_BYTES:
+                if due or writer.is_full:
                     self._store(writer)
             if progress:
                 progress(self.time_s)

@@ -1,4 +1,4 @@
-"""Rows that wait for the next commit."""
+"""Rows in memory, that wait for the next commit or for the end of the run."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -14,11 +14,16 @@ _GROWTH = 4  # room that has not been written to takes no memory, and growing ta
 
 
 class Buffer:
-    """Copies of appended rows, in an array for each column that is used again after a commit."""
+    """Copies of appended rows, in an array for each column that is used again after `clear`.
+
+    Attributes:
+        rows: How many each table has here.
+        stored: How many of those are also on disk.
+    """
 
     def __init__(self) -> None:
         self._columns: dict[str, Columns] = {}
-        self.rows = dict.fromkeys(TABLES, 0)
+        self.clear()
 
     @property
     def nbytes(self) -> int:
@@ -68,8 +73,19 @@ class Buffer:
             if length
         }
 
+    def unstored(self) -> dict[str, Columns]:
+        """The same, without the `stored` rows."""
+        return {
+            table: {name: column[self.stored[table] :] for name, column in columns.items()}
+            for table, columns in self.tables().items()
+            if self.rows[table] > self.stored[table]
+        }
+
+    def mark_stored(self) -> None:
+        self.stored = dict(self.rows)
+
     def clear(self) -> None:
-        self.rows = dict.fromkeys(TABLES, 0)
+        self.rows, self.stored = dict.fromkeys(TABLES, 0), dict.fromkeys(TABLES, 0)
 
     def _with_room(self, table: str, length: int) -> Columns:
         if table not in self._columns:

@@ -4,6 +4,9 @@ Each commit closes a segment and renames it into `FILE.h5.partial/`, then does t
 checkpoint. At the end the segments and the rows since the last one are joined, and renamed to
 `FILE.h5`. Whenever `FILE.h5` exists it is the result, and any segments are leftovers. So each
 change of state is one rename or unlink.
+
+While the whole result is likely to fit the buffer, its rows stay there after a commit as well. The
+segments then need not be read again.
 """
 
 import warnings
@@ -22,6 +25,7 @@ from sysim.results._hdf5 import join, write_segment
 from sysim.results._pieces import Header, files_of, partial_folder, segment_path
 from sysim.results._tables import TABLES
 
+_MOST_BUFFERED_BYTES = 64 << 20
 _Rows = Mapping[str, Mapping[str, Any]]
 _KEPT = " What was stored before is kept: mend this, then continue with --resume."
 
@@ -78,6 +82,11 @@ class ResultWriter:
     @property
     def buffered_bytes(self) -> int:
         return self._buffer.nbytes
+
+    @property
+    def is_full(self) -> bool:
+        """Whether it is time to commit, to free the buffer."""
+        return self.buffered_bytes > _MOST_BUFFERED_BYTES
 
     def append(self, table: str, /, **columns: Any) -> None:
         """Buffer a copy of some rows. Every column is needed; scalars are repeated."""
@@ -181,21 +190,30 @@ class ResultWriter:
         header = replace(self._header, time_s=float(time_s), wall_s=float(wall_s))
         with replacing(segment_path(self.path, self._segments), self._draft) as file:
             with self._buffer.followed_by(provisional):
-                write_segment(file, header, self._buffer.tables(), self._rows)
+                write_segment(file, header, self._buffer.unstored(), self._rows)
             if not self._segments:
                 self._saved.unlink(missing_ok=True)
                 self._drop_segments(1)
         if not self._segments:
             self.path.unlink(missing_ok=True)
-        self._rows = {table: rows + self._buffer.rows[table] for table, rows in self._rows.items()}
+        buffer, before = self._buffer, self._rows_before_buffer()
+        self._rows = {table: rows + buffer.rows[table] for table, rows in before.items()}
         self._segments += 1
-        self._buffer.clear()
+        will_fit = buffer.nbytes * header.scenario["duration_s"] <= _MOST_BUFFERED_BYTES * time_s
+        if will_fit and not any(before.values()):
+            buffer.mark_stored()
+        else:
+            buffer.clear()
+
+    def _rows_before_buffer(self) -> dict[str, int]:
+        return {table: rows - self._buffer.stored[table] for table, rows in self._rows.items()}
 
     def _complete(self, time_s: float, wall_s: float) -> None:
         header = replace(self._header, complete=True, time_s=float(time_s), wall_s=float(wall_s))
         try:
-            pieces = _pieces.scan(self._files())[1] if any(self._rows.values()) else []
-            _pieces.cut(pieces, self._rows)
+            before = self._rows_before_buffer()
+            pieces = _pieces.scan(self._files())[1] if any(before.values()) else []
+            _pieces.cut(pieces, before)
             with replacing(self.path, self._draft) as file:
                 join(file, header, pieces, self._buffer.tables(), None)
         except (OSError, KeyboardInterrupt):

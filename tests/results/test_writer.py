@@ -2,9 +2,11 @@
 
 import errno
 import json
+import os
 import shutil
 import subprocess
 import sys
+import threading
 import tracemalloc
 from pathlib import Path
 
@@ -14,6 +16,7 @@ import pytest
 from results.made_up import data, meta, play, present, rows, step
 
 from sysim import InputError
+from sysim.core import replacing
 from sysim.results import _checkpoint, _hdf5, _writer
 from sysim.results._checkpoint import Checkpoint
 from sysim.results._result import load_result
@@ -51,8 +54,44 @@ def test_plain_h5py_finds_equal_columns_with_units_and_text(tmp_path):
 
 
 @pytest.mark.parametrize("commit_every", [1, 3])
-def test_data_does_not_depend_on_when_it_was_committed(tmp_path, whole, commit_every):
+@pytest.mark.parametrize("room", [0, 1 << 20])
+def test_data_does_not_depend_on_when_it_was_committed(
+    tmp_path, monkeypatch, whole, commit_every, room
+):
+    monkeypatch.setattr(_writer, "_MOST_BUFFERED_BYTES", room)
     assert data(run(tmp_path / "a.h5", commit_every=commit_every)) == whole
+
+
+def test_a_result_that_outgrows_the_buffer_loses_no_row(tmp_path, monkeypatch):
+    monkeypatch.setattr(_writer, "_MOST_BUFFERED_BYTES", 100_000)
+    users, held = [3, 3, 5000, 3, 3], []
+    with ResultWriter(tmp_path / "a.h5", meta()) as writer:
+        for second, count in enumerate(users, 1):
+            step(writer, second, count)
+            writer.commit(second, 0.0, {}, present(second))
+            held.append(writer.buffered_bytes > 0)
+            assert len(load_result(writer.path).samples) == sum(users[:second])
+        writer.finish(5, 0.0)
+    result = load_result(writer.path)
+    assert held == [True, True, False, False, False]
+    assert np.array_equal(result.samples.time_s, np.repeat([1, 2, 3, 4, 5], users))
+    assert list(result.users.user_id) == [1, 2, 3, 4, 5]
+
+
+def test_a_failure_to_flush_while_writing_is_not_overlooked(tmp_path, monkeypatch):
+    """The system reports a lost write to one call of fsync alone."""
+    asked = threading.Event()
+
+    def fsync(descriptor):
+        if not asked.is_set():
+            asked.set()
+            raise OSError(errno.EIO, "Input/output error")
+
+    monkeypatch.setattr(os, "fsync", fsync)
+    with pytest.raises(OSError, match="Input/output"), replacing(tmp_path / "a") as file:
+        file.truncate(1 << 24)
+        assert asked.wait(30)
+    assert not list(tmp_path.iterdir())
 
 
 def test_appended_arrays_may_be_reused_by_the_caller(tmp_path):
@@ -64,8 +103,9 @@ def test_appended_arrays_may_be_reused_by_the_caller(tmp_path):
     assert list(load_result(tmp_path / "a.h5").samples.x_m) == [1, 1]
 
 
-def test_long_columns_are_joined_from_segments_and_from_memory(tmp_path):
+def test_long_columns_are_joined_from_segments_and_from_memory(tmp_path, monkeypatch):
     """Each second's rows end inside a chunk of the file, and the last are in no segment."""
+    monkeypatch.setattr(_writer, "_MOST_BUFFERED_BYTES", 0)
     path = run(tmp_path / "a.h5", until=5, commit_every=2, users=40_001)
     expected = [np.random.default_rng(second).random(40_001) for second in range(1, 6)]
     with h5py.File(path) as file:
@@ -244,7 +284,8 @@ except ValueError as error:
     assert len(load_result(tmp_path / "a.h5").samples) == 80_000
 
 
-def test_joining_and_the_summary_do_not_hold_the_run_in_memory(tmp_path):
+def test_joining_and_the_summary_do_not_hold_the_run_in_memory(tmp_path, monkeypatch):
+    monkeypatch.setattr(_writer, "_MOST_BUFFERED_BYTES", 1 << 20)
     peaks, count = [], 70_000
     delays = rows("transfers", end_s=np.random.default_rng(0).random(count), delivered_bits=1)
     for seconds in (2, 8):
