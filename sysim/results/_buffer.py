@@ -10,7 +10,7 @@ from sysim.core import Array
 from sysim.results._tables import TABLES, TEXT, Columns
 
 _SEQUENCES = (list, tuple, range)
-_GROWTH = 4  # room that has not been written to takes no memory, and growing takes a copy
+_GROWTH = 16  # room that has not been written to takes no memory, and growing takes a copy
 
 
 class Buffer:
