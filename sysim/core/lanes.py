@@ -11,11 +11,13 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
+from numpy.typing import DTypeLike
 
 from sysim.core._jit import call_llvm, instruction, machine_type
-from sysim.core._types import Floats
+from sysim.core._types import Array
 
 WIDTH = 16
+_LINE_BYTES = 64
 _VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
 _DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
 _INTEGERS = ir.VectorType(ir.IntType(32), WIDTH)
@@ -40,12 +42,19 @@ def padded(count: int) -> int:
     return -(-count // WIDTH) * WIDTH
 
 
-def aligned_zeros(*shape: int) -> Floats:
-    """A float32 array that starts on a cache line, so that no lanes straddle two."""
-    size = math.prod(shape)
-    raw = np.zeros(size + WIDTH, np.float32)
-    skip = -raw.ctypes.data % (4 * WIDTH) // 4
-    return raw[skip : skip + size].reshape(shape)
+def aligned_zeros(*shape: int, dtype: DTypeLike = np.float32) -> Array:
+    """An array that starts on a cache line, so that no lanes straddle two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    raw = np.zeros(size + _LINE_BYTES, np.uint8)
+    skip = -raw.ctypes.data % _LINE_BYTES
+    return raw[skip : skip + size].view(dtype).reshape(shape)
+
+
+def aligned_copy(array: Array, rows: int = 0) -> Array:
+    """A copy that starts on a cache line, with zero rows added if it has fewer than `rows`."""
+    copy = aligned_zeros(max(len(array), rows), *array.shape[1:], dtype=array.dtype)
+    copy[: len(array)] = array
+    return copy
 
 
 def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:

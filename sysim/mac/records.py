@@ -5,6 +5,9 @@ Powers are linear and relative to the user's noise, so the noise itself is 1.
 A user's row is its slot in the arrays of users and links. It keeps the slot while it is present,
 and a later arrival reuses it, so a row is not a user's id. `LINK` records have the shape
 (rows, flows), `USER` records (rows,) and `CELL` records (cells,). There is one record of `RULES`.
+
+A `LINK` and a `USER` each fill one cache line. The loop visits them in no order, and with many
+users spends much of its time waiting for them.
 """
 
 import numpy as np
@@ -13,9 +16,9 @@ LINK = np.dtype(
     [
         ("cell", np.int64),  # -1: this flow is not in use
         ("start", np.int64),  # the first TTI in which it can carry data
-        ("signal", np.float64),  # from its cell at full load, without fast fading
+        ("signal", np.float32),  # from its cell at full load, without fast fading
+        ("near", np.float32),  # interference from the user's listed neighbours
         ("background", np.float64),  # noise, and interference from the far field
-        ("near", np.float64),  # interference from the user's listed neighbours
         ("sinr", np.float64),  # signal / (background + near); with masks, see `tti.masks`
         ("fading_start", np.float64),  # its place in the fading trace, in samples
         ("weight", np.float64),  # in the proportional-fair metric
@@ -33,6 +36,7 @@ USER = np.dtype(
         ("bits", np.float64),  # delivered
         ("lost_bits", np.float64),  # sent, and never received
         ("backlogged_ttis", np.int64),  # finite traffic: TTIs that began with data waiting
+        ("padding", np.int64),
     ],
     align=True,
 )

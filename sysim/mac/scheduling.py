@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from sysim.core import Array, Floats, Ints, State, blame, filled, from_db, grown, kernel, load_class
-from sysim.core.lanes import aligned_zeros, padded
+from sysim.core import Array, Floats, Ints, State, blame, filled, from_db, kernel, load_class
+from sysim.core.lanes import aligned_copy, aligned_zeros, padded
 from sysim.mac.cells import CellState
 from sysim.mac.pending import PendingTtis
 from sysim.mac.plugin import GROUP, Scheduler
@@ -227,7 +227,7 @@ class Scheduling:
         return self._links.average_bits(rows) / self._tti_s
 
     def resize(self, capacity: int) -> None:
-        self._users = grown(self._users, capacity)
+        self._users = aligned_copy(self._users, capacity)
         if self._detailed:
             self._detailed.resize(capacity)
 
@@ -281,7 +281,8 @@ class Scheduling:
         return {"users": self._users, "pooled": bool(self._rules["pooled"][0]), "link": detailed}
 
     def restore(self, state: State) -> None:
-        self._users, self._rules["pooled"] = state["users"].astype(USER), state["pooled"]
+        self._users = aligned_copy(state["users"].astype(USER))
+        self._rules["pooled"] = state["pooled"]
         if self._detailed:
             self._detailed.restore(state["link"])
         self._make_room()

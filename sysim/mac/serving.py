@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from sysim.core import Array, Bools, Floats, Ints, State, grown, read_only, totals
+from sysim.core.lanes import aligned_copy, aligned_zeros
 from sysim.mac.pending import PendingTtis
 from sysim.mac.records import LINK
 from sysim.mac.relinking import DETACHED, count_detached, end_links, give_links, sum_averages
@@ -133,10 +134,8 @@ class ServingLinks:
 
     def resize(self, capacity: int) -> None:
         before = len(self.records)
-        self.records, self._detached = (
-            grown(self.records, capacity),
-            grown(self._detached, capacity),
-        )
+        self.records = aligned_copy(self.records, capacity)
+        self._detached = grown(self._detached, capacity)
         self.records["cell"][before:] = -1
         self._far_snr = grown(self._far_snr, capacity)
         self._outdated = grown(self._outdated, capacity)
@@ -225,7 +224,8 @@ class ServingLinks:
         }
 
     def restore(self, state: State) -> None:
-        self.records, self._per_cell = state["records"].astype(LINK), state["per_cell"]
+        self.records = aligned_copy(state["records"].astype(LINK))
+        self._per_cell = state["per_cell"]
         self._detached = state["detached"].astype(DETACHED)
         self._set_load(state["load"])
         self._far_snr, self._outdated = state["far_snr"], np.zeros(len(self.records), bool)
@@ -267,7 +267,7 @@ class ServingLinks:
     def _widen(self, flows: int) -> None:
         if flows > self.flows:
             self._pending.catch_up()  # from here on, cells run together
-            wider = np.zeros((len(self.records), flows), LINK)
+            wider = aligned_zeros(len(self.records), flows, dtype=LINK)
             wider["cell"] = -1
             wider[:, : self.flows] = self.records
             self.records = wider

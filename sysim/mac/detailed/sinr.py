@@ -107,7 +107,7 @@ def _write_signal(
     link, cell = scene.links[row, flow], cells[entry.cell]
     sinr = link.sinr
     if options.instant:
-        sinr = link.signal
+        sinr = np.float64(link.signal)
     elif options.masked:
         sinr = 1.0  # the fades alone, which are scaled below
     elif rules.bursty:

@@ -119,7 +119,7 @@ def prefetch_fading(
 ) -> None:
     """Start fetching the samples of a link some way after `listed[i]`: the trace fits no cache."""
     prefetch_records(listed, i, links, users)
-    entry = listed[min(i + _FADES_AHEAD, len(listed) - 1)]
+    entry = listed[np.uint64(min(i + _FADES_AHEAD, len(listed) - 1))]
     link, user, cell = links[entry.row, entry.flow], users[entry.row], cells[entry.cell]
     place, step = place_in_trace(link, user, cell, first), user.step_m * cell.samples_per_m
     row = cell.first_row + trace_row(place, rules.trace_length) + (place - np.floor(place))
@@ -132,9 +132,8 @@ def prefetch_fading(
 def prefetch_records(listed: Array, i: int, links: Array, users: Array) -> None:
     """Start fetching the records of a link well after `listed[i]`, as they lie in no order."""
     later = listed[np.uint64(min(i + _RECORDS_AHEAD, len(listed) - 1))]
-    for end in range(2):  # a record lies across two cache lines, and ends where the next starts
-        prefetch(links, later.row * links.shape[1] + later.flow + end)
-        prefetch(users, later.row + end)
+    prefetch(links, later.row * links.shape[1] + later.flow)
+    prefetch(users, later.row)
 
 
 @inner
