@@ -133,13 +133,13 @@ class System:
         self.scheduling.remove(rows)
 
     def update_channel(self, tti: int) -> None:
-        """Move users, refresh their gains, and let interference follow what cells have used."""
+        """Let interference follow what cells have used, move users, and refresh their gains."""
+        self.cells.follow_use()
         if len(rows := self.population.to_look_at(tti)):
             position_m, speed_mps = self.population.motion(tti, rows)
             self.scheduling.set_speed(rows, speed_mps)
             refreshed = self.links.move(tti * self.scenario.tti_s, rows, position_m)
             self.population.overlook(tti, refreshed, self._fresh_for_m)
-        self.cells.follow_use()
 
     def state(self) -> State:
         parts = {name: part.state() for name, part in self._parts().items()}

@@ -215,6 +215,8 @@ class CellState:
     def limit_load(self, load_limit: Floats) -> None:
         """Set the share of its band that each cell may use. This turns power reduction on."""
         self._book()
+        if not (self._reduces_power or self._subbands):  # `follow_use` starts to count from here
+            self._followed, self.records["recently_used"] = self._pending.now, 0.0
         self._reduces_power, self._load_limit = True, load_limit
         self._publish()
 
@@ -295,6 +297,9 @@ class CellState:
 
     def follow_use(self) -> None:
         """Let each cell interfere at the share of its band that it used since the last call."""
+        if not (self._reduces_power or self._subbands):  # so no cell need cut its batch short
+            self._followed = self._pending.now
+            return
         self._pending.catch_up()
         ttis, load = self._pending.now - self._followed, np.empty(len(self))
         if self._subbands:

@@ -36,6 +36,11 @@ class PendingTtis:
         self._since = np.zeros(cells, np.int64)
         self.restart(0)
 
+    @property
+    def lags(self) -> bool:
+        """Whether any cell may have TTIs pending."""
+        return self._oldest < self.now
+
     def restart(self, tti: int) -> None:
         """Start from this TTI, with nothing pending."""
         self.now = self._oldest = self._since[:] = tti
@@ -60,7 +65,7 @@ class PendingTtis:
 
     def catch_up(self, cells: Ints | None = None) -> None:
         """Run these cells up to now; by default, all. -1 stands for no cell."""
-        if self._oldest == self.now:
+        if not self.lags:
             return
         # The TTIs are marked as run first, so that a plugin that fails is not called again.
         if cells is None:

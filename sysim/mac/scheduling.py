@@ -43,7 +43,7 @@ from sysim.users import DRAINED_BITS, Population, Traffic
 if TYPE_CHECKING:
     from sysim.mac.detailed.link import DetailedLink
 
-LONGEST_BATCH = 10
+LONGEST_BATCH = 40
 FAST_PATH = True
 """False sends every cell through the general allocation, for a test or a benchmark."""
 _FULL_BUFFERS = np.zeros((0, 0))
@@ -178,7 +178,7 @@ class Scheduling:
         return isinstance(self._rate_map, Mcs)
 
     def totals(self, rows: Ints) -> UserTotals:
-        self._pending.catch_up(self._links.cells(rows))
+        self._links.catch_up(rows)
         users = self._users.take(rows)
         present = self._pending.now - users["arrival_tti"]
         backlogged = users["backlogged_ttis"] if self._traffic else present
@@ -204,7 +204,7 @@ class Scheduling:
     def block_totals(self, rows: Ints) -> Array:
         """These users' `RECEIVER` records of `detailed.records`. Only if the link `adapts`."""
         assert self._detailed
-        self._pending.catch_up(self._links.cells(rows))
+        self._links.catch_up(rows)
         return self._detailed.receivers.take(rows)
 
     def backlog_bits(self, rows: Ints) -> Floats:
@@ -252,7 +252,7 @@ class Scheduling:
 
     def set_speed(self, rows: Ints, speed_mps: Floats) -> None:
         """From now on, these users move through their fading at this speed."""
-        self._pending.catch_up()
+        self._links.catch_up(rows)
         self._set_speed(rows, speed_mps)
 
     def pool_flows(self, pooled: bool) -> None:

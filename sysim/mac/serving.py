@@ -121,7 +121,7 @@ class ServingLinks:
 
     def average_bits(self, rows: Ints) -> Floats:
         """Each user's moving average of bits per TTI, over all its links."""
-        self._pending.catch_up(self.cells(rows))
+        self.catch_up(rows)
         average = np.zeros(len(rows))
         sum_averages(rows, self.records, average)
         return average
@@ -131,6 +131,11 @@ class ServingLinks:
         ttis = np.empty(len(rows), np.int64)
         count_detached(rows, self.records, self._detached, self._pending.now, ttis)
         return ttis
+
+    def catch_up(self, rows: Ints) -> None:
+        """Run the pending TTIs of these users' cells, or of all cells if those may be most."""
+        if self._pending.lags:
+            self._pending.catch_up(self.cells(rows) if 4 * len(rows) < len(self._load) else None)
 
     def resize(self, capacity: int) -> None:
         before = len(self.records)
@@ -178,13 +183,13 @@ class ServingLinks:
 
     def drop(self, rows: Ints) -> None:
         """End all links of these users."""
-        self._pending.catch_up(self.cells(rows))
+        self.catch_up(rows)
         end_links(rows, self.records, self._detached, self._pending.now, self._per_cell)
         self._announce(rows)
 
     def move(self, time_s: float, rows: Ints, position_m: Floats) -> Ints:
         """Take users' present places, refresh the gains of those that are due, and return those."""
-        self._pending.catch_up()
+        self.catch_up(rows)
         if len(moved := self.channel.move(self._pending.now, time_s, rows, position_m)):
             self._sum_afresh(moved)
         return moved

@@ -88,11 +88,33 @@ def test_a_link_fades_the_same_whatever_happened_before(tmp_path):
     assert late.rate_bps.to_numpy() == pytest.approx(early.rate_bps.to_numpy(), rel=1e-9)
 
 
-@pytest.mark.parametrize("settings", [BUSY, EVERY_EFFECT], ids=["plain", "every effect"])
+# At full power only the cells of users who are refreshed, or who change speed, cut a batch short.
+FULL_POWER = {"association__policy": "a3", "mobility__model": "gauss-markov", "duration_s": 1.5}
+
+
+@pytest.mark.parametrize(
+    "settings", [BUSY, EVERY_EFFECT, FULL_POWER], ids=["plain", "every effect", "full power"]
+)
 def test_the_result_does_not_depend_on_how_ttis_are_batched(tmp_path, monkeypatch, settings):
     batched = run(tmp_path, **settings)
     monkeypatch.setattr(scheduling, "LONGEST_BATCH", 1)
     assert first_difference(batched, run(tmp_path, **settings)) is None
+
+
+def test_power_reduction_that_starts_late_follows_the_use_since_then():
+    class Late(sysim.Policy):
+        def associate(self, obs):
+            limit = [0.25] * len(obs.cells) if obs.time_s else None
+            return sysim.Decision([0] * len(obs), load_limit=limit)
+
+    settings = {"users.count": 3, "users.arrivals": "none", "association.period_s": 0.105}
+    settings["handover.link_failure"] = False
+    with sysim.Simulation("small", overrides=settings, policy=Late) as simulation:
+        simulation.step(0.11)
+        assert (simulation.observe().cells.load == 1).all()
+        simulation.step()  # the first update of the channel since the limit was set
+        load = simulation.observe().cells.load
+    assert load[0] == 0.25 and not load[1:].any()
 
 
 def test_the_output_interval_changes_no_bit(tmp_path):
