@@ -36,7 +36,7 @@ class Accounts:
         # Running totals as they stood at the end of the warm-up, and of the last window.
         self._warm: Floats = np.zeros((0, len(UserTotals._fields)))
         self._windowed: Floats = self._warm.copy()
-        self._warm_cells: Floats = np.array(system.cells.totals())
+        self._warm_cells: Floats = system.cells.totals()
         self._closed: list[_Account] = []
 
     def add(self, tti: int, rows: Ints) -> None:
@@ -50,7 +50,7 @@ class Accounts:
         system, rows = self._system, self._system.rows
         totals = np.column_stack(system.scheduling.totals(rows))
         if tti == self._warmup:
-            self._warm[rows], self._warm_cells = totals, np.array(system.cells.totals())
+            self._warm[rows], self._warm_cells = totals, system.cells.totals()
         elif (whole := self._arrival[rows] <= tti - self._window).any():
             window = UserTotals(*(totals - self._windowed[rows])[whole].T)
             system.output.emit(
@@ -82,16 +82,16 @@ class Accounts:
     def cells(self) -> dict[str, Any]:
         """The rows of `cell_totals`, as of now."""
         cells, after_warmup = self._system.cells, self._system.pending.now > self._warmup
-        totals = cells.totals()
-        measured = CellTotals(*after_warmup * (np.array(totals) - self._warm_cells))
+        totals = CellTotals(*(so_far := cells.totals()))
+        measured = CellTotals(*after_warmup * (so_far - self._warm_cells))
         return {
             "cell": np.arange(len(cells)),
             "bits": totals.bits,
-            "energy_j": cells.energy_j(totals.radiated),
+            "energy_j": cells.account.radiated_j(totals.radiated),
             "measured_bits": measured.bits,
-            "measured_energy_j": cells.energy_j(measured.radiated),
-            "consumed_j": cells.consumed_j(totals),
-            "measured_consumed_j": cells.consumed_j(measured),
+            "measured_energy_j": cells.account.radiated_j(measured.radiated),
+            "consumed_j": cells.account.consumed_j(totals),
+            "measured_consumed_j": cells.account.consumed_j(measured),
             "measured_asleep_s": measured.asleep_ttis,
             "measured_wakes": measured.wakes,
         }

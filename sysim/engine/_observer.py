@@ -17,6 +17,7 @@ class Observer:
     def __init__(self, system: System) -> None:
         self._system = system
         self._offered_bps = float(_mean_offered_bps(system.scenario))
+        self._tier = np.array(TIERS)[system.network.tier]
         self._cells, self._cell_changes = self._all_of_cells(), system.cells.changes
         self._constants = _constants(system, self._cells)
 
@@ -68,9 +69,9 @@ class Observer:
 
     def _all_of_cells(self) -> Cells:
         network, state = self._system.network, self._system.cells
-        consumption = state.power_model
+        consumption = state.account.model
         return Cells(
-            tier=np.array(TIERS)[network.tier],
+            tier=self._tier,
             position_m=network.position_m,
             carrier=network.carrier,
             bandwidth_hz=network.bandwidth_hz,

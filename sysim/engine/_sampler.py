@@ -28,7 +28,7 @@ class Sampler:
         self._leavers: list[dict[str, Array]] = []
         self._sampled = 0
         self._blocks = BlockSampler(system.scheduling) if system.scheduling.adapts else None
-        self._cell_marks: Floats = np.array(system.cells.totals())
+        self._cell_marks: Floats = system.cells.totals()
 
     def add(self, tti: int, rows: Ints) -> None:
         self._marks = grown(self._marks, self._system.population.capacity)
@@ -61,11 +61,11 @@ class Sampler:
         system, ttis = self._system, tti - self._sampled
         if not ttis:
             return
-        tti_s, totals = system.scenario.tti_s, np.array(system.cells.totals())
+        tti_s, totals = system.scenario.tti_s, system.cells.totals()
         self._sample_users(tti, ttis * tti_s)
         interval = CellTotals(*(totals - self._cell_marks))
         radiated, used, bits = interval.radiated, interval.used, interval.bits
-        consumed_j = system.cells.consumed_j(interval)
+        consumed_j = system.cells.account.consumed_j(interval)
         self._emit(
             "cell_samples",
             time_s=tti,
@@ -74,7 +74,7 @@ class Sampler:
             used=used / ttis,
             users=system.links.per_cell,
             rate_bps=bits / (ttis * tti_s),
-            energy_j=system.cells.energy_j(radiated),
+            energy_j=system.cells.account.radiated_j(radiated),
             bits=bits,
             state=CONDITIONS[system.cells.condition],
             consumed_j=consumed_j,

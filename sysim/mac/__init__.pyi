@@ -3,10 +3,10 @@ from .cells import (
     CONDITIONS as CONDITIONS,
     WAKING as WAKING,
     CellState as CellState,
-    CellTotals as CellTotals,
 )
 from .coordination import plan_scheme as plan_scheme
 from .energy import consumption_notes as consumption_notes, power_model as power_model
+from .energy_account import CellTotals as CellTotals
 from .energy_settings import EnergySettings as EnergySettings
 from .handover import Handovers as Handovers
 from .measurement import Measurements as Measurements

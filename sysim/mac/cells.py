@@ -1,13 +1,13 @@
-"""The one owner of cell state: whether each cell is on, what it may use, and what it consumes."""
+"""The one owner of cell state: whether each cell is on, what it may use, and what it radiates."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
-from sysim.core import Array, Bools, Floats, Ints, State, from_db, kernel, read_only
+from sysim.core import Array, Bools, Floats, Ints, State, kernel, read_only
 from sysim.mac.coordination import Scheme
 from sysim.mac.energy import PowerModel
+from sysim.mac.energy_account import EnergyAccount, Regime
 from sysim.mac.pending import PendingTtis
 from sysim.mac.records import CELL
 from sysim.mac.serving import ServingLinks
@@ -18,22 +18,6 @@ ON, ASLEEP, WAKING, FAILED = range(4)
 CONDITIONS = np.array(["on", "asleep", "waking", "failed"])
 """What the tables call them."""
 _NEVER = np.iinfo(np.int64).max
-
-
-class CellTotals(NamedTuple):
-    """Running totals since the start of the run, one element for each cell."""
-
-    radiated: Floats
-    """The share of full power radiated, summed over TTIs."""
-    used: Floats
-    """The share of the band allocated, summed over TTIs."""
-    bits: Floats
-    sending_ttis: Floats
-    """TTIs in which the cell radiated at all."""
-    on_ttis: Floats
-    asleep_ttis: Floats
-    waking_ttis: Floats
-    wakes: Floats
 
 
 class CellState:
@@ -62,11 +46,11 @@ class CellState:
         emit: Callable[..., None],
     ) -> None:
         """`emit(table, **columns)` takes the rows of `masks` and `cell_states`, timed in TTIs."""
-        self._scheme, self.power_model, self._emit = scheme, power_model, emit
+        self._scheme, self._emit = scheme, emit
         self._subband_power: Floats = np.ones(scheme.max_power.shape)
         self._subbands: SubbandUse | None = None
         self._tti_s, self._links, self._pending = tti_s, links, pending
-        self._power_w = from_db(network.power_dbm.astype(np.float64) - 30)
+        self.account = EnergyAccount(power_model, network.power_dbm, tti_s)
         self._reduces_power = reduces_power
         self._set_condition(np.full(len(network), ON))
         self.changes = 0
@@ -77,9 +61,6 @@ class CellState:
         self._load_limit: Floats = np.ones(len(network))
         self._backhaul_bps = network.backhaul_bps.astype(np.float64)
         self._followed = 0  # the TTI of the last `follow_use`
-        # The totals at the TTI of the last change, and the TTI loop's `sending_ttis` then.
-        self._booked_tti, self._booked = 0, np.zeros((len(CellTotals._fields), len(network)))
-        self._booked_sending = np.zeros(len(network), np.int64)
         self.on_change: list[Callable[[int], None]] = []
         """Called with the TTI when a cell's condition has changed, or which are kept asleep."""
         self.on_failure: list[Callable[[int], None]] = []
@@ -175,42 +156,10 @@ class CellState:
         use = self._subbands
         return use.phase_shares @ use.load[:, :, : use.subbands] if use else None
 
-    def totals(self) -> CellTotals:
+    def totals(self) -> Floats:
+        """(fields of `CellTotals`, cells): the running totals. `account` gives their energy."""
         self._pending.catch_up()
-        then, first, now = CellTotals(*self._booked), self._booked_tti, self._pending.now
-        used, ttis = self.records["used"].copy(), float(now - first)
-        on_ttis: Floats = self._on * ttis
-        radiated = sending = on_ttis
-        if self._reduces_power:
-            radiated = used - then.used
-            sending = self.records["sending_ttis"] - self._booked_sending
-        elif self._subbands:
-            sending = self._subbands.open_ttis(first, now)
-        if self._subbands:
-            radiated = self._subbands.radiated(first, now, self._reduces_power)
-        return CellTotals(
-            radiated=then.radiated + radiated,
-            used=used,
-            bits=self.records["bits"].copy(),
-            sending_ttis=then.sending_ttis + sending,
-            on_ttis=then.on_ttis + on_ttis,
-            asleep_ttis=then.asleep_ttis + (self._condition == ASLEEP) * ttis,
-            waking_ttis=then.waking_ttis + (self._condition == WAKING) * ttis,
-            wakes=then.wakes.copy(),
-        )
-
-    def energy_j(self, radiated: Floats) -> Floats:
-        """The energy of a total in `CellTotals.radiated`, or of the difference of two."""
-        return radiated * self._tti_s * self._power_w
-
-    def consumed_j(self, totals: CellTotals) -> Floats:
-        """The energy that the cells drew for these totals, or for the difference of two."""
-        model = self.power_model
-        on = model.idle_w * totals.on_ttis + model.sending_w * totals.sending_ttis
-        off = model.sleep_w * totals.asleep_ttis + model.waking_w * totals.waking_ttis
-        return (
-            on + model.load_w * totals.radiated + off
-        ) * self._tti_s + model.wake_j * totals.wakes
+        return self.account.totals(self._pending.now, self._regime())
 
     def limit_load(self, load_limit: Floats) -> None:
         """Set the share of its band that each cell may use. This turns power reduction on."""
@@ -275,7 +224,7 @@ class CellState:
         if len(asleep):
             self._awake_tti[asleep] = now + self._wake_ttis[asleep]
             self._enter(asleep, np.where(self._wake_ttis[asleep] > 0, WAKING, ON))
-            CellTotals(*self._booked).wakes[asleep] += 1
+            self.account.count_wakes(asleep)
         return np.where(self._condition[cells] == WAKING, self._awake_tti[cells], now)
 
     def next_awake_tti(self) -> int:
@@ -312,12 +261,14 @@ class CellState:
     def state(self) -> State:
         self._pending.catch_up()
         subbands = self._subbands.state() if self._subbands else None
-        return {name: getattr(self, name) for name in _STATE} | {"subbands": subbands}
+        parts = {"subbands": subbands, "account": self.account.state()}
+        return {name: getattr(self, name) for name in _STATE} | parts
 
     def restore(self, state: State) -> None:
         for name in _STATE:
             setattr(self, name, state[name])
         self.records = self.records.astype(CELL)
+        self.account.restore(state["account"])
         self._set_condition(self._condition)
         self.changes += 1
         if state["subbands"]:
@@ -349,6 +300,7 @@ class CellState:
     def _set_condition(self, condition: Ints) -> None:
         self._condition, self._on = read_only(condition), read_only(condition == ON)
         self._available = read_only(condition != FAILED)
+        self._conditions = 1.0 * (condition == np.array([[ON], [ASLEEP], [WAKING]]))
         self._all_available = bool(self._available.all())
 
     def _announce(self) -> None:
@@ -357,10 +309,11 @@ class CellState:
 
     def _book(self) -> None:
         """Close the energy account under the state that is about to change."""
-        self._booked, self._booked_tti = np.array(self.totals()), self._pending.now
-        self._booked_sending = self.records["sending_ttis"].copy()
-        if self._subbands:
-            self._subbands.book()
+        self._pending.catch_up()
+        self.account.book(self._pending.now, self._regime())
+
+    def _regime(self) -> Regime:
+        return Regime(self.records, self._conditions, self._reduces_power, self._subbands)
 
     def _publish(self) -> None:
         self.changes += 1
@@ -400,7 +353,4 @@ _STATE = (
     "_backhaul_bps",
     "_limits_backhaul",
     "_followed",
-    "_booked_tti",
-    "_booked",
-    "_booked_sending",
 )

@@ -81,7 +81,7 @@ class Sleep:
     def find_stand_ins(self, tti: int, rows: Ints, cell: Ints) -> None:
         """Link these users, who have none, elsewhere if the `cell` given them is slow to wake."""
         cells = self._cells
-        slow = cells.available & ~cells.on & (cells.power_model.wake_s > LONGEST_WAIT_S)
+        slow = cells.available & ~cells.on & (cells.account.model.wake_s > LONGEST_WAIT_S)
         if len(rows := rows[(cell >= 0) & slow[cell]]):
             stand_in = self.strongest(rows, ~slow)[:, None]
             self._handovers.request(tti, rows, stand_in, np.ones(stand_in.shape))
