@@ -100,18 +100,20 @@ class CandidateLinks:
         The problem's own cost of load is paid in the same way, and is included.
         """
         problem = self.problem
-        by_user, price = np.zeros(problem.background.size), np.zeros(problem.cells)
-        _sum_by_user(
+        price = problem.load_cost.copy()
+        _add_harm(
             self.cell.ravel(),
             self.signal.ravel(),
             self.user_carrier.ravel(),
             mu_z.ravel(),
-            by_user,
+            problem.neighbours,
+            problem.snr,
+            problem.carrier,
+            np.zeros(problem.background.size),
+            np.zeros((problem.background.shape[1], len(price))),
             price,
         )
-        charges = np.zeros((problem.background.shape[1], problem.cells))
-        _add_charges(problem.neighbours, problem.snr, problem.carrier, by_user, charges, price)
-        return price + problem.load_cost
+        return price
 
 
 @kernel(allocates=False)
@@ -139,30 +141,31 @@ def _look_up_links(
 
 
 @kernel(allocates=False)
-def _sum_by_user(
-    cell: Ints, signal: Floats, user_carrier: Ints, mu_z: Floats, by_user: Floats, price: Floats
+def _add_harm(
+    cell: Ints,
+    signal: Floats,
+    user_carrier: Ints,
+    mu_z: Floats,
+    neighbours: Ints,
+    snr: Floats,
+    carrier: Ints,
+    by_user: Floats,
+    harm: Floats,
+    price: Floats,
 ) -> None:
-    """Sum mu^z by user and carrier, and take off `price` what `_add_charges` will add too much.
+    """Add to each cell's price the `mu^z * snr` of every link that hears it on its carrier.
 
-    A cell does not disturb its own links.
+    `by_user`, flat, and `harm`, (carriers, cells), are scratch space that comes in as zeros.
     """
     for link in range(len(cell)):
+        own = np.uint64(cell[link])
         by_user[np.uint64(user_carrier[link])] += mu_z[link]
-        price[np.uint64(cell[link])] -= mu_z[link] * signal[link]
-
-
-@kernel(allocates=False)
-def _add_charges(
-    neighbours: Ints, snr: Floats, carrier: Ints, mu_z: Floats, charges: Floats, price: Floats
-) -> None:
-    """Add to each cell's price the `mu^z * snr` of every user that hears it on its carrier.
-
-    `charges`, of shape (carriers, cells), is scratch space that comes in as zeros.
-    """
-    for on in range(len(charges)):
+        # A cell does not disturb its own links, which the next loop counts too.
+        harm[np.uint64(carrier[own]), own] -= mu_z[link] * signal[link]
+    for on in range(len(harm)):
         for user in range(len(snr)):
-            charge = mu_z[user * len(charges) + on]
+            charge = by_user[user * len(harm) + on]
             for column in range(snr.shape[1]):
-                charges[on, np.uint32(neighbours[user, column])] += charge * snr[user, column]
-    for cell in range(len(price)):
-        price[cell] = max(price[cell] + charges[carrier[cell], cell], 0.0)
+                harm[on, np.uint32(neighbours[user, column])] += charge * snr[user, column]
+    for at in range(len(price)):
+        price[at] += max(harm[carrier[at], at], 0.0)

@@ -45,7 +45,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from sysim.core import Floats, Ints, inner, kernel, totals
+from sysim.core import Floats, Ints, filled, inner, kernel, totals
 from sysim.optim._candidate_links import CandidateLinks
 from sysim.optim._cell_allocation import backhaul_limits
 from sysim.optim._problem import Problem, checked, of_group
@@ -238,7 +238,7 @@ def update_prices(
     """
     problem, step = links.problem, PRICE_STEP * damping
     band_usage, spending = _Usage.of(links, demand, demand.band_per_bps)
-    band_change, imbalance = band_usage.newton_step(prices.bandwidth, 1.0)
+    band_change, imbalance = band_usage.newton_step(prices.bandwidth, filled(problem.cells, 1.0))
     interference, load = prices.interference, prices.load
     if power_reduction:
         harm, used_load = links.interference_price(demand.mu_z), np.minimum(band_usage.use, 1)
@@ -302,7 +302,7 @@ class _Usage(NamedTuple):
         )
         return cls(sums[0], sums[1], sums[2]), spending
 
-    def newton_step(self, price: Floats, limit: Floats | float) -> tuple[Floats, float]:
+    def newton_step(self, price: Floats, limit: Floats) -> tuple[Floats, float]:
         """The price changes that would bring the use to `limit`, and the value of the mismatch.
 
         Use is modelled as a power of the cost, `use * (1 + change / c)^-e`. Here c is what a unit
@@ -319,11 +319,24 @@ class _Usage(NamedTuple):
             The changes, shape (cells,), and the sum over cells of about `c * |use - limit|`. Spare
             supply whose price is already zero does not count.
         """
-        fixed_split = np.maximum(self.fixed_split_slope, _TINY)
-        elasticity = np.maximum(self.slope / fixed_split, 0.1)
-        excess = np.log(np.maximum(self.use / np.maximum(limit, 1e-9), _TINY)) / elasticity
-        change = self.use / fixed_split * np.expm1(np.minimum(np.maximum(excess, -2), 2))
-        return change, float(np.abs(np.maximum(change, -price)) @ (elasticity * self.use))
+        change = np.zeros(len(price))
+        return change, _fill_steps(*self, price, limit, change)
+
+
+@kernel(allocates=False)
+def _fill_steps(
+    use: Floats, slope: Floats, fixed_split: Floats, price: Floats, limit: Floats, change: Floats
+) -> float:
+    """`_Usage.newton_step`. `change` comes in as zeros."""
+    mismatch = 0.0
+    for at in range(len(use)):
+        if use[at] > 0:
+            per_slope = 1 / max(fixed_split[at], _TINY)
+            elasticity = max(slope[at] * per_slope, 0.1)
+            excess = math.log(max(use[at] / max(limit[at], 1e-9), _TINY)) / elasticity
+            change[at] = use[at] * per_slope * (math.exp(min(max(excess, -2.0), 2.0)) - 1)
+            mismatch += abs(max(change[at], -price[at])) * elasticity * use[at]
+    return mismatch
 
 
 @kernel(allocates=False)

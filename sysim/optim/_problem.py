@@ -347,11 +347,9 @@ def _rank(
     for user in range(len(snr)):
         for slot in range(columns.shape[1]):
             columns[user, slot] = -1
-        # The power that a cell must exceed to get a slot. Few do, once the slots are full.
-        least_macro = least_pico = 0.0
         for column in range(snr.shape[1]):
             cell, power = np.uint32(neighbours[user, column]), snr[user, column]
-            if not (usable[cell] & (power > (least_pico if is_pico[cell] else least_macro))):
+            if not usable[cell] or power <= 0:
                 continue
             first, end = (macros, columns.shape[1]) if is_pico[cell] else (0, macros)
             for slot in range(end - 1, first - 1, -1):
@@ -361,8 +359,3 @@ def _rank(
                 if slot + 1 < end:
                     columns[user, slot + 1] = held
                 columns[user, slot] = column
-            if first < end and columns[user, end - 1] >= 0:
-                least = snr[user, columns[user, end - 1]]
-                least_macro, least_pico = (
-                    (least_macro, least) if is_pico[cell] else (least, least_pico)
-                )

@@ -170,23 +170,36 @@ class _Solver:
         charge = self.penalty * utility_per_neper(links, plans[0])
         return max(zip(runs, plans, strict=True), key=lambda x: net_utility(links, x[1], charge))
 
+    def starts(
+        self, runs: list[_PriceRun], in_use: Ints, guessed: Ints
+    ) -> list[tuple[_PriceRun, Plan]]:
+        """The association that users have now, if any; each run's truncation; and any guess."""
+        choices = [(run, run.split.argmax(axis=0)) for run in runs]
+        truncated = choices[0][1]
+
+        def completed(marked: Ints) -> tuple[_PriceRun, Ints]:
+            return runs[0], np.where(marked.any(axis=0), marked.argmax(axis=0), truncated)
+
+        if in_use.any():  # first, so that it wins a tie
+            choices.insert(0, completed(in_use))
+        if guessed.any():
+            choices.append(completed(guessed))
+        return [(run, self.fit(single_cell_split(self.links, each), run)) for run, each in choices]
+
+    def most_made_up(self, leader: Plan) -> float:
+        """How far a start may trail `leader`, in utility, and still be worth a search."""
+        nepers = HOPELESS_NEPERS + HOPELESS_SPREAD / math.sqrt(max(self.links.problem.users, 1))
+        return float(nepers * utility_per_neper(self.links, leader).sum())
+
     def refined(
         self, runs: list[_PriceRun], in_use: Ints, guessed: Ints, is_warm: bool
     ) -> tuple[_PriceRun, Plan]:
         """Run the local search from the most promising start, and return that run and the result.
 
-        The starts are each run's truncation, the association that users have now, and the guess.
         If `is_warm`, the first run began from earlier prices, and the others are restarts.
         """
         links, effort = self.links, self.effort
-        choices = [(run, run.split.argmax(axis=0)) for run in runs]
-        if in_use.any():  # first, so that it wins a tie
-            kept = np.where(in_use.any(axis=0), in_use.argmax(axis=0), choices[0][1])
-            choices.insert(0, (runs[0], kept))
-        if guessed.any():
-            guess = np.where(guessed.any(axis=0), guessed.argmax(axis=0), choices[0][1])
-            choices.append((runs[0], guess))
-        starts = [(run, self.fit(single_cell_split(links, choice), run)) for run, choice in choices]
+        starts = self.starts(runs, in_use, guessed)
         charge = self.penalty * utility_per_neper(links, starts[0][1])
 
         def searched(plan: Plan, anneal_sweeps: int) -> Plan:
@@ -203,8 +216,7 @@ class _Solver:
             alike = 1 + bool(in_use.any())
             run, plan = max(starts[:alike], key=worth)
             leader = run, searched(plan, trial)
-            reach = HOPELESS_NEPERS + HOPELESS_SPREAD / math.sqrt(max(links.problem.users, 1))
-            least = worth(leader) - reach * utility_per_neper(links, leader[1]).sum()
+            least = worth(leader) - self.most_made_up(leader[1])
             hopeful = [start for start in starts[alike:] if worth(start) >= least]
             starts = [leader, *((run, searched(plan, trial)) for run, plan in hopeful)]
         elif trial:
