@@ -199,7 +199,7 @@ class Observation:
         noise_dbm = self.cells.noise_dbm.astype(self.snr.dtype)
         with np.errstate(divide="ignore"):  # NumPy vectorises log on more processors than log10
             snr_db = np.log(self.snr) * _DB_PER_NEPER
-        alike = (noise_dbm == noise_dbm[0]).all()
+        alike = self.snr.size > len(noise_dbm) and (noise_dbm == noise_dbm[0]).all()
         return read_only(snr_db + (noise_dbm[0] if alike else noise_dbm.take(self.neighbours)))
 
     @cached_property

@@ -38,6 +38,8 @@ _SHARES = np.array([0.098, 0.186, 0.362, 0.354])
 _LEVELS = len(_SPACINGS)
 _STRETCHES = 1 << 14
 
+_i64: Any = np.int64  # a bare literal would compile its callee once more
+
 _CORNERS = 3 * _LEVELS
 _CORNER = np.dtype([("start", np.uint32), ("weight", np.float32)])
 """A corner of a triangle round a user: where its stretch of the pool starts, and its weight."""
@@ -116,7 +118,7 @@ def _fill_all(
 ) -> None:
     for user in range(len(corners)):
         mix = mixture(corners[user], pool, correlation)
-        fill_field(corners[user], sources, tile[user], pool, mix, np.int64(0), values[user])
+        fill_field(corners[user], sources, tile[user], pool, mix, _i64(0), values[user])
 
 
 @inner

@@ -99,11 +99,11 @@ class Sources:
     period_m: tuple[float, float]
     """As in `Region`."""
 
-    @property
+    @cached_property
     def columns(self) -> int:
         return int(self.index.shape[1])
 
-    @property
+    @cached_property
     def exact(self) -> int:
         return int(self.site.shape[1])
 

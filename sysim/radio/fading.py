@@ -74,7 +74,7 @@ def rayleigh_trace(
     weights = (weights * (length / np.linalg.norm(weights, axis=1))[:, None]).astype(np.complex64)
     for part in range(parts):
         turned = weights * _phasors(lines * (part / (wavelengths * samples)))
-        spectrum = np.zeros((len(subband_hz), length), np.complex64)
+        spectrum: Array = np.zeros((len(subband_hz), length), np.complex64)
         spectrum[:, :wavelengths] = turned[:, wavelengths:-1]
         spectrum[:, wavelengths % length] += turned[:, -1]
         spectrum[:, -wavelengths:] += turned[:, :wavelengths]

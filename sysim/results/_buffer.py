@@ -1,6 +1,6 @@
 """Rows in memory, that wait for the next commit or for the end of the run."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -14,7 +14,7 @@ _GROWTH = 16  # room that has not been written to takes no memory, and growing t
 
 
 class Buffer:
-    """Copies of appended rows, in an array for each column that is used again after `clear`.
+    """Copies of appended rows, in an array for each column that is used again once emptied.
 
     Attributes:
         rows: How many each table has here.
@@ -23,11 +23,18 @@ class Buffer:
 
     def __init__(self) -> None:
         self._columns: dict[str, Columns] = {}
-        self.clear()
+        self.rows, self.stored = dict.fromkeys(TABLES, 0), dict.fromkeys(TABLES, 0)
 
     @property
     def nbytes(self) -> int:
-        return sum(column.nbytes for table in self.tables().values() for column in table.values())
+        return sum(self.bytes_by_table().values())
+
+    def bytes_by_table(self) -> dict[str, int]:
+        """For the tables that have rows."""
+        return {
+            table: sum(column.nbytes for column in columns.values())
+            for table, columns in self.tables().items()
+        }
 
     def append(self, table: str, columns: Mapping[str, Any]) -> None:
         """Add rows. A scalar stands for all of them, and scalars alone make one row."""
@@ -81,11 +88,10 @@ class Buffer:
             if self.rows[table] > self.stored[table]
         }
 
-    def mark_stored(self) -> None:
+    def mark_stored(self, kept: Container[str]) -> None:
+        """Note that all rows are on disk, and empty every table but those `kept`."""
+        self.rows = {table: rows * (table in kept) for table, rows in self.rows.items()}
         self.stored = dict(self.rows)
-
-    def clear(self) -> None:
-        self.rows, self.stored = dict.fromkeys(TABLES, 0), dict.fromkeys(TABLES, 0)
 
     def _with_room(self, table: str, length: int) -> Columns:
         if table not in self._columns:

@@ -5,8 +5,8 @@ checkpoint. At the end the segments and the rows since the last one are joined, 
 `FILE.h5`. Whenever `FILE.h5` exists it is the result, and any segments are leftovers. So each
 change of state is one rename or unlink.
 
-While the whole result is likely to fit the buffer, its rows stay there after a commit as well. The
-segments then need not be read again.
+A table that is likely to fit the buffer until the end stays there after a commit as well, and so
+need not be read from the segments again.
 """
 
 import warnings
@@ -199,11 +199,14 @@ class ResultWriter:
         buffer, before = self._buffer, self._rows_before_buffer()
         self._rows = {table: rows + buffer.rows[table] for table, rows in before.items()}
         self._segments += 1
-        will_fit = buffer.nbytes * header.scenario["duration_s"] <= _MOST_BUFFERED_BYTES * time_s
-        if will_fit and not any(before.values()):
-            buffer.mark_stored()
-        else:
-            buffer.clear()
+        buffer.mark_stored([table for table in self._likely_to_fit(time_s) if not before[table]])
+
+    def _likely_to_fit(self, time_s: float) -> list[str]:
+        """The tables that the buffer can hold to the end, at the pace so far: all, or the small."""
+        room = _MOST_BUFFERED_BYTES * time_s / self._header.scenario["duration_s"]
+        sizes = self._buffer.bytes_by_table()
+        all_fit = sum(sizes.values()) <= room
+        return [table for table, size in sizes.items() if all_fit or size <= room / len(TABLES)]
 
     def _rows_before_buffer(self) -> dict[str, int]:
         return {table: rows - self._buffer.stored[table] for table, rows in self._rows.items()}

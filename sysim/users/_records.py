@@ -45,7 +45,7 @@ def as_table(records: Array) -> Floats:
     return np.ndarray((len(records), records.itemsize // 8), np.float64, records)
 
 
-@kernel()
+@kernel(allocates=False)
 def extrapolate(table: Floats, rows: Ints, time_s: float, xy: Floats, speed_mps: Floats) -> bool:
     """Fill in unwrapped positions and speeds. Returns whether any piece of path has run out."""
     expired = False

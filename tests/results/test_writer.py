@@ -69,11 +69,11 @@ def test_a_result_that_outgrows_the_buffer_loses_no_row(tmp_path, monkeypatch):
         for second, count in enumerate(users, 1):
             step(writer, second, count)
             writer.commit(second, 0.0, {}, present(second))
-            held.append(writer.buffered_bytes > 0)
+            held.append(writer.buffered_bytes)
             assert len(load_result(writer.path).samples) == sum(users[:second])
         writer.finish(5, 0.0)
     result = load_result(writer.path)
-    assert held == [True, True, False, False, False]
+    assert 0 < held[0] < held[1] and max(held) < 2000  # from then on it holds only `users`
     assert np.array_equal(result.samples.time_s, np.repeat([1, 2, 3, 4, 5], users))
     assert list(result.users.user_id) == [1, 2, 3, 4, 5]
 
