@@ -36,10 +36,15 @@ def alone(job: Callable[..., float], *arguments: Any) -> tuple[float, float]:
         return pool.submit(with_peak, job, *arguments).result()
 
 
-def sysim_speed(overrides: Mapping[str, Any], scenario: str = "hetnet") -> float:
+def sysim_speed(
+    overrides: Mapping[str, Any],
+    progress: Callable[[float], None] = lambda time_s: None,
+    scenario: str = "hetnet",
+) -> float:
     """Simulated seconds per wall second, from reading the scenario to the finished file.
 
     A few users run first, at another seed, so that importing and compiling are left out.
+    `progress` is called before the clock starts, and then as `run` calls it.
     """
     from sysim import run
 
@@ -47,8 +52,9 @@ def sysim_speed(overrides: Mapping[str, Any], scenario: str = "hetnet") -> float
     few = {**overrides, "layout.rings": rings, "users.count": 100, "duration_s": 1.5}
     with tempfile.TemporaryDirectory() as folder:
         run(scenario, Path(folder, "few.h5"), overrides=few, seed=99)
+        progress(0.0)
         began = time.perf_counter()
-        result = run(scenario, Path(folder, "run.h5"), overrides=overrides)
+        result = run(scenario, Path(folder, "run.h5"), overrides=overrides, progress=progress)
         return result.time_s / (time.perf_counter() - began)
 
 

@@ -3,7 +3,8 @@
 python benchmarks/speed.py [WORD]... [--against PYTHON]
 
 Runs the cases whose names hold a WORD. PYTHON is the interpreter of an environment that has another
-version of sysim. The two then take turns, so that their ratio holds on a machine that drifts.
+version of sysim. The two then run side by side, and take turns about ten times a second. A machine
+that drifts thus slows both alike, which it does not if whole runs take turns.
 """
 
 import argparse
@@ -14,6 +15,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import ExitStack
 from typing import Any, NamedTuple
 
 from _measure import pin_to_one_core, sysim_speed, with_peak
@@ -27,8 +29,8 @@ class Case(NamedTuple):
 
 
 CASES = {
-    "hetnet": Case({}, 9),
-    "a3": Case({"association.policy": "a3"}, 7),
+    "hetnet": Case({}, 5),
+    "a3": Case({"association.policy": "a3"}, 5),
     "ftp3": Case({"traffic.model": "ftp3"}, 5),
     "60 km/h, period 0.1 s": Case({"mobility.speed_kmh": 60, "association.period_s": 0.1}, 3),
     "multiflow": Case({"association.options.multiflow": True}),
@@ -42,10 +44,38 @@ CASES = {
 }
 
 
-def speed_and_peak(python: str, settings: dict[str, Any]) -> list[float]:
-    """In a fresh process of that interpreter."""
-    command = [python, __file__, "--measure", json.dumps(settings)]
-    return list(json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout))
+class TurnTaker:
+    """In a measured process: says how far the run has come, and waits for its next turn.
+
+    The process's clock stands still meanwhile, so a wait neither counts nor brings a checkpoint on.
+    """
+
+    def __init__(self) -> None:
+        self._clock, self._waited_s = time.perf_counter, 0.0
+        time.perf_counter = lambda: self._clock() - self._waited_s
+
+    def __call__(self, time_s: float) -> None:
+        began = self._clock()
+        input(f"{time_s}\n")
+        self._waited_s += self._clock() - began
+
+
+def speeds_and_peaks(pythons: list[str], settings: dict[str, Any]) -> list[list[float]]:
+    """In a fresh process of each interpreter. The one that is behind in simulated time runs."""
+    with ExitStack() as stack:
+        runs, said = [], []  # each has last said a time, or at the end its speed and peak
+        for python in pythons:
+            command = [python, __file__, "--measure", json.dumps(settings)]
+            pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+            runs.append(stack.enter_context(subprocess.Popen(command, bufsize=0, **pipes)))
+            said.append(json.loads(runs[-1].stdout.readline()))
+        while going := [k for k, last in enumerate(said) if not isinstance(last, list)]:
+            behind = min(going, key=said.__getitem__)
+            runs[behind].stdin.write(b"\n")
+            said[behind] = json.loads(runs[behind].stdout.readline())
+            if isinstance(said[behind], list):
+                runs[behind].wait()  # so that its exit takes no time from the other
+    return said
 
 
 def command_s(python: str, line: str, cache: str) -> float:
@@ -75,7 +105,7 @@ def print_row(name: str, case: Case, against: str | None) -> None:
     from sysim import check
 
     pythons = [sys.executable, against] if against and case.compared else [sys.executable]
-    rounds = [[speed_and_peak(p, case.settings) for p in pythons] for _ in range(case.rounds)]
+    rounds = [speeds_and_peaks(pythons, case.settings) for _ in range(case.rounds)]
     speed = statistics.median(own[0] for own, *_ in rounds)
     peak_mb = min(own[1] for own, *_ in rounds)  # a round that compiled would show that instead
     each = [own[0] / other[0] for own, *others in rounds for other in others]
@@ -91,7 +121,7 @@ def main() -> None:
     parser.add_argument("--measure", type=json.loads, help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.measure is not None:
-        print(json.dumps(with_peak(sysim_speed, options.measure)))
+        print(json.dumps(with_peak(sysim_speed, options.measure, TurnTaker())))
         return
     pin_to_one_core()
     print("| Case | Simulated s per wall s | Times the other's | Peak MB | `sysim check`, MB |")
