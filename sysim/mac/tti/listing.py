@@ -7,7 +7,7 @@ and each of its TTIs looks at no others.
 from sysim.core import Array, Floats, Ints, inner
 from sysim.users import DRAINED_BITS
 
-CHUNK_LINKS = 64
+CHUNK_LINKS = 32
 """Cells are scheduled in chunks of about this many links, whose rates fit the fastest cache."""
 
 

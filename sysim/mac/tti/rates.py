@@ -56,8 +56,11 @@ def append_faded_sinr(
             offsets[t] = filled + t * stride
         return filled + count * stride
     start = np.floor(place_in_trace(link, user, cell, first))
-    for t in range(count):  # in the types whose conversions are vectorised
-        passed = _i32(place_in_trace(link, user, cell, float(first) + _i32(t)) - start)
+    # `place_in_trace` on copies, which no store can change, and in types that are vectorised.
+    origin, per_m, step_m = link.fading_start, cell.samples_per_m, user.step_m
+    before_m, elapsed = user.travelled_m, float(first - user.travelled_tti)
+    for t in range(count):
+        passed = _i32(origin + (before_m + step_m * (elapsed + _i32(t))) * per_m - start)
         offsets[t] = filled + passed * stride
     row, first_row = trace_row(start, length), cell.first_row
     for n in range(samples):
