@@ -52,20 +52,33 @@ def join(
             for name, column in columns.items():
                 dtype = f"S{widths.get((table, name), 1)}" if column.dtype == TEXT else column.dtype
                 targets[table, name] = _create(group, name, length, dtype, column.units)
+            if not stored[table]:  # at once, so that the disk has work while the rest are created
+                _write_last(targets, table, 0, last, guarded)
         for piece in pieces:
             with opened(piece.path) as segment:
                 for table, name, source in _columns_of(segment, piece, text_only=False):
                     _copy(source, targets[table, name], piece.rows[table], guarded)
             guarded.check()
-        for table, arrays in last.items():
-            for name, values in arrays.items():
-                targets[table, name].write(stored[table], values)
-                guarded.check()
+        for table in TABLES:
+            if stored[table]:
+                _write_last(targets, table, stored[table], last, guarded)
         if checkpoint is not None:
             target = _create(
                 create_group(file, "checkpoint"), "bytes", len(checkpoint), "u1", "byte"
             )
             target.write(0, np.frombuffer(checkpoint, "u1"))
+
+
+def _write_last(
+    targets: Mapping[tuple[str, str], Dataset],
+    table: str,
+    start: int,
+    last: Mapping[str, Columns],
+    out: "_Guarded",
+) -> None:
+    for name, values in last.get(table, {}).items():
+        targets[table, name].write(start, values)
+        out.check()
 
 
 def _copy(source: Dataset, target: Dataset, rows: range, out: "_Guarded") -> None:
