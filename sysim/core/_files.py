@@ -6,7 +6,6 @@ import sys
 import threading
 import warnings
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
@@ -47,22 +46,29 @@ def replacing(path: Path, draft: Path | None = None) -> Iterator[BinaryIO]:
 @contextmanager
 def _flushing_meanwhile(descriptor: int) -> Iterator[None]:
     """Let the disk take a large file while it is being written, and not all of it afterwards."""
-    written = threading.Event()
+    written, failures = threading.Event(), []
 
     def flush() -> None:
         flushed = 0
-        while not written.wait(_LOOK_PERIOD_S):
-            if (size := os.fstat(descriptor).st_size) >= flushed + _FLUSH_BYTES:
-                os.fsync(descriptor)
-                flushed = size
-
-    with ThreadPoolExecutor(1) as thread:
         try:
-            flushing = thread.submit(flush)
-            yield
-        finally:
-            written.set()
-    flushing.result()  # A failure is reported only once, so the last `fsync` would not see it.
+            while not written.wait(_LOOK_PERIOD_S):
+                if (size := os.fstat(descriptor).st_size) >= flushed + _FLUSH_BYTES:
+                    os.fsync(descriptor)
+                    flushed = size
+        except OSError as error:
+            failures.append(error)
+
+    thread = threading.Thread(target=flush, daemon=True)
+    try:
+        with suppress(RuntimeError):  # No thread can start, as when Python is exiting.
+            thread.start()
+        yield
+    finally:
+        written.set()
+        if thread.is_alive():
+            thread.join()
+    if failures:  # The system reports a lost write only once, so the last `fsync` would not see it.
+        raise failures[0]
 
 
 def write_all(file: BinaryIO, data: bytes | memoryview) -> None:

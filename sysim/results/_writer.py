@@ -197,9 +197,10 @@ class ResultWriter:
         if not self._segments:
             self.path.unlink(missing_ok=True)
         buffer, before = self._buffer, self._rows_before_buffer()
+        kept = [table for table in self._likely_to_fit(time_s) if not before[table]]
         self._rows = {table: rows + buffer.rows[table] for table, rows in before.items()}
         self._segments += 1
-        buffer.mark_stored([table for table in self._likely_to_fit(time_s) if not before[table]])
+        buffer.mark_stored(kept)
 
     def _likely_to_fit(self, time_s: float) -> list[str]:
         """The tables that the buffer can hold to the end, at the pace so far: all, or the small."""

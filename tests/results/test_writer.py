@@ -94,6 +94,17 @@ def test_a_failure_to_flush_while_writing_is_not_overlooked(tmp_path, monkeypatc
     assert not list(tmp_path.iterdir())
 
 
+def test_a_result_can_be_written_while_python_exits(tmp_path):
+    script = f"""
+import atexit, sys
+sys.path[:] = {sys.path!r}
+from results.made_up import write
+atexit.register(write, "a.h5", samples={{"user_id": [1, 2]}})
+"""
+    done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True)
+    assert done.stderr == b"" and len(load_result(tmp_path / "a.h5").samples) == 2
+
+
 def test_appended_arrays_may_be_reused_by_the_caller(tmp_path):
     x_m = np.ones(2)
     with ResultWriter(tmp_path / "a.h5", meta()) as writer:
