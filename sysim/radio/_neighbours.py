@@ -50,7 +50,7 @@ _SPARE = 8  # the threshold may pass this many values too many, which the rankin
 
 def selection_space(columns: int) -> tuple[Floats, Ints]:
     """The last two arguments of `select_neighbours`."""
-    return aligned_zeros(2, columns + 2 * WIDTH), np.zeros((5, columns + 2 * WIDTH), np.uint32)
+    return aligned_zeros(2, columns + 2 * WIDTH), np.zeros((7, columns + 2 * WIDTH), np.uint32)
 
 
 @kernel(allocates=False)
@@ -83,6 +83,7 @@ def select_neighbours(
     wanted, width = neighbours.shape[1], heard.shape[1]
     strength, stronger = values[0], values[1]
     column, layer_of, order, ties, spare = work[0], work[1], work[2], work[3], work[4]
+    marks = work[5:]
     for user in range(len(rows)):
         row, own = _u64(rows[user]), heard[user]
         for at in range(0, width, WIDTH):
@@ -94,7 +95,7 @@ def select_neighbours(
         for layer in range(len(spans)):
             reserved, lowest = min(ALWAYS_LISTED, spans[layer].exact), level
             for _ in range(2):
-                end = _collect(own, spans[layer], lowest, wanted, strength, column, count)
+                end = _collect(own, spans[layer], lowest, wanted, strength, column, count, marks)
                 if end - count >= reserved:
                     break
                 lowest = _threshold(own, spans[layer : layer + 1], reserved, level)
@@ -161,22 +162,29 @@ def _collect(
     strength: Floats,
     column: Ints,
     count: int,
+    marks: Ints,
 ) -> int:
     """Append a layer's cells that reach the level to `strength` and `column`; return their length.
 
     Of cells exactly at the level, as where a radio map has no signal, `wanted` are enough.
+    `marks` is scratch space for the lanes that hold any such cell: where each starts, and a bit for
+    each cell. One loop takes all those bits, as the processor would mispredict the end of many.
     """
-    end, at_level = span.first + span.exact, 0
-    for start in range(span.first, end, 4 * WIDTH):
-        bits = 0  # of four lanes, since the processor mispredicts the end of each loop over bits
-        for at in range(start, min(start + 4 * WIDTH, end), WIDTH):
-            bits |= reaching(load(heard, at), spread(level)) << (at - start)
-        while bits:
-            at, bits = start + lowest_bit(bits), bits & (bits - 1)
-            value = heard[_u64(at)]
-            strength[_u64(count)], column[_u64(count)] = value, at
-            at_level += value == level
-            count += (at < end) & ((value > level) | (at_level <= wanted))
+    starts, marked = marks[0], marks[1]
+    end, at_level, found, lanes = span.first + span.exact, 0, 0, 0
+    for start in range(span.first, end, WIDTH):
+        bits = reaching(load(heard, start), spread(level))
+        starts[_u64(lanes)], marked[_u64(lanes)] = start, bits
+        found, lanes = found + count_bits(bits), lanes + (bits > 0)
+    lane, bits = _u64(0), _i64(marked[0])
+    for _ in range(found):
+        at, bits = starts[lane] + lowest_bit(bits), bits & (bits - 1)
+        lane += _u64(bits == 0)
+        bits |= marked[lane] * (bits == 0)
+        value = heard[_u64(at)]
+        strength[_u64(count)], column[_u64(count)] = value, at
+        at_level += value == level
+        count += (at < end) & ((value > level) | (at_level <= wanted))
     return count
 
 
@@ -196,5 +204,5 @@ def _rank(strength: Floats, count: int, stronger: Floats, ties: Ints, order: Int
         store(stronger, at + WIDTH, above_those)
     for index in range(count):
         place = np.uint32(stronger[index])
-        order[place + ties[place]] = index
-        ties[place] += 1
+        earlier = ties[place]
+        order[place + earlier], ties[place] = index, earlier + 1
