@@ -25,7 +25,7 @@ class Case(NamedTuple):
     settings: dict[str, Any]
     rounds: int = 1
     compared: bool = True
-    """False for features that the first release lacks."""
+    """False to run it beside this version's plain `hetnet`, and not beside the other version."""
 
 
 CASES = {
@@ -60,11 +60,11 @@ class TurnTaker:
         self._waited_s += self._clock() - began
 
 
-def speeds_and_peaks(pythons: list[str], settings: dict[str, Any]) -> list[list[float]]:
-    """In a fresh process of each interpreter. The one that is behind in simulated time runs."""
+def speeds_and_peaks(jobs: list[tuple[str, dict[str, Any]]]) -> list[list[float]]:
+    """Run interpreters with settings, in fresh processes. The one behind in simulated time goes."""
     with ExitStack() as stack:
         runs, said = [], []  # each has last said a time, or at the end its speed and peak
-        for python in pythons:
+        for python, settings in jobs:
             command = [python, __file__, "--measure", json.dumps(settings)]
             pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
             runs.append(stack.enter_context(subprocess.Popen(command, bufsize=0, **pipes)))
@@ -104,12 +104,18 @@ def start_up(python: str) -> None:
 def print_row(name: str, case: Case, against: str | None) -> None:
     from sysim import check
 
-    pythons = [sys.executable, against] if against and case.compared else [sys.executable]
-    rounds = [speeds_and_peaks(pythons, case.settings) for _ in range(case.rounds)]
+    jobs = [(sys.executable, case.settings)]
+    if not case.compared:
+        jobs.append((sys.executable, {}))
+    elif against:
+        jobs.append((against, case.settings))
+    rounds = [speeds_and_peaks(jobs) for _ in range(case.rounds)]
     speed = statistics.median(own[0] for own, *_ in rounds)
     peak_mb = min(own[1] for own, *_ in rounds)  # a round that compiled would show that instead
     each = [own[0] / other[0] for own, *others in rounds for other in others]
+    each = each if case.compared else [1 / ratio for ratio in each]
     ratios = f"{statistics.median(each):.2f} ({min(each):.2f} to {max(each):.2f})" if each else ""
+    ratios = f"{ratios} |" if case.compared else f"| {ratios}"
     estimate_mb = check("hetnet", overrides=case.settings).memory_bytes / 1e6
     print(f"| {name} | {speed:.3g} | {ratios} | {peak_mb:.0f} | {estimate_mb:.0f} |", flush=True)
 
@@ -124,8 +130,9 @@ def main() -> None:
         print(json.dumps(with_peak(sysim_speed, options.measure, TurnTaker())))
         return
     pin_to_one_core()
-    print("| Case | Simulated s per wall s | Times the other's | Peak MB | `sysim check`, MB |")
-    print("|---|---|---|---|---|")
+    ratios = "Times as fast as the other | Times as long as hetnet"
+    print(f"| Case | Simulated s per wall s | {ratios} | Peak MB | `sysim check`, MB |")
+    print("|---|---|---|---|---|---|")
     for name, case in CASES.items():
         if any(word in name for word in options.words):
             print_row(name, case, options.against)

@@ -157,4 +157,4 @@ def _joined(parts: list[dict[str, Array]]) -> dict[str, Array]:
     if len(parts) < 2:
         return parts[0] if parts else {}
     order = np.argsort(np.concatenate([part["user_id"] for part in parts]), kind="stable")
-    return {name: np.concatenate([part[name] for part in parts])[order] for name in parts[0]}
+    return {name: np.concatenate([part[name] for part in parts]).take(order) for name in parts[0]}
