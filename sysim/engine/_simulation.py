@@ -34,6 +34,7 @@ from sysim.scenario import plugin_files, plugin_places
 from sysim.users import Mobility
 
 _STRIDE_WALL_S = 0.1  # how often a long step looks up from its work
+_LONG_STRIDE_WALL_S = 0.5
 
 
 class Simulation:
@@ -229,10 +230,12 @@ class Simulation:
             now = time.perf_counter()
             fitting = (clock.now - first) * _STRIDE_WALL_S / max(now - began, 1e-6)
             self._stride = max(min(int(fitting), 4 * self._stride), 1)
-            if writer and not self.done:
+            if writer:
+                writer.settle()
                 due = now - self._stored >= self.scenario.output.checkpoint_s
-                if due or writer.is_full:
-                    self._store(writer)
+                if (due or writer.is_full) and not self.done:
+                    # The disk may work during one more stride, unless strides are long.
+                    self._store(writer, clock.now < until and now - began < _LONG_STRIDE_WALL_S)
             if progress:
                 progress(self.time_s)
 
@@ -261,9 +264,10 @@ class Simulation:
                 f"The checkpoint of {writer.path} is damaged ({error!r}). Start again with --force."
             ) from None
 
-    def _store(self, writer: ResultWriter) -> None:
+    def _store(self, writer: ResultWriter, may_wait: bool = False) -> None:
         wall_s = time.perf_counter() - self._began
-        writer.commit(self.time_s, wall_s, self._state(wall_s), self._engine.open_accounts())
+        state, accounts = self._state(wall_s), self._engine.open_accounts()
+        writer.commit(self.time_s, wall_s, state, accounts, may_wait)
         self._stored = time.perf_counter()
 
     def _state(self, wall_s: float) -> State | None:

@@ -88,10 +88,14 @@ class Buffer:
             if self.rows[table] > self.stored[table]
         }
 
-    def mark_stored(self, kept: Container[str]) -> None:
-        """Note that all rows are on disk, and empty every table but those `kept`."""
-        self.rows = {table: rows * (table in kept) for table, rows in self.rows.items()}
-        self.stored = dict(self.rows)
+    def mark_stored(self, rows: Mapping[str, int], kept: Container[str]) -> None:
+        """Note that each table's first `rows` are on disk, and drop them unless it is `kept`."""
+        for table, count in rows.items():
+            if dropped := count * (table not in kept):
+                for column in self._columns[table].values():
+                    later = column[dropped : self.rows[table]]
+                    column[: len(later)] = later
+            self.rows[table], self.stored[table] = self.rows[table] - dropped, count - dropped
 
     def _with_room(self, table: str, length: int) -> Columns:
         if table not in self._columns:

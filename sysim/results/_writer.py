@@ -9,9 +9,10 @@ A table that is likely to fit the buffer until the end stays there after a commi
 need not be read from the segments again.
 """
 
+import os
 import warnings
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -26,6 +27,7 @@ from sysim.results._pieces import Header, files_of, partial_folder, segment_path
 from sysim.results._tables import TABLES
 
 _MOST_BUFFERED_BYTES = 64 << 20
+_LARGE_BYTES = 8 << 20
 _Rows = Mapping[str, Mapping[str, Any]]
 _KEPT = " What was stored before is kept: mend this, then continue with --resume."
 
@@ -57,12 +59,15 @@ class ResultWriter:
             **vars(meta), sysim_version=__version__, complete=False, time_s=0.0, wall_s=0.0
         )
         self._buffer = Buffer()
+        self._drafts = ExitStack()  # of a commit that waits for `settle`
+        self._is_torn = False  # an interrupt has left the buffer half emptied
         self._rows = dict.fromkeys(TABLES, 0)
         self._segments = 0  # none until this run has taken the old result's place
         with writing(Path(path)):
             self.path = _destination(path)
             self._folder = partial_folder(self.path)
             self._draft, self._saved = self._folder / "draft", self._folder / "checkpoint.npz"
+            self._saved_draft = self._folder / "checkpoint-draft"
             self._lock: Lock | None = Lock(
                 self._folder / "lock",
                 f"Another run is writing {path}. Wait for it, or choose another --out.",
@@ -92,22 +97,46 @@ class ResultWriter:
         """Buffer a copy of some rows. Every column is needed; scalars are repeated."""
         self._buffer.append(table, columns)
 
-    def commit(self, time_s: float, wall_s: float, state: State | None, provisional: _Rows) -> None:
+    def commit(
+        self,
+        time_s: float,
+        wall_s: float,
+        state: State | None,
+        provisional: _Rows,
+        may_wait: bool = False,
+    ) -> None:
         """Store the buffered rows, and `state` to resume from.
 
-        `provisional` holds, by table, rows that the next commit replaces: totals so far.
+        `provisional` holds, by table, rows that the next commit replaces: totals so far. If it
+        `may_wait`, a large commit stays a draft until `settle`, and the disk takes it meanwhile.
         """
+        self.settle()
         if not self._segments and time_s <= 0:
             return  # nothing yet that is worth the old result
-        with writing(self.path, _KEPT):
-            self._store(time_s, wall_s, provisional)
+        with writing(self.path, _KEPT), ExitStack() as drafts:
+            # Drafts are renamed in the reverse of this order, and the checkpoint must come last.
+            saving = drafts.enter_context(ExitStack())
+            rows, size = drafts.enter_context(self._storing(time_s, wall_s, provisional))
             if state is not None:
-                self._save(Checkpoint(state, self._segments, self._rows))
+                file = saving.enter_context(replacing(self._saved, self._saved_draft))
+                Checkpoint(state, self._segments + 1, rows).write(file)
+            if may_wait and size >= _LARGE_BYTES:
+                self._drafts = drafts.pop_all()
+
+    def settle(self) -> None:
+        """Complete the commit that waits, if there is one."""
+        if self._is_torn:
+            raise InputError(
+                f"The run was interrupted as it stored {self.path}. Continue it with --resume."
+            )
+        with writing(self.path, _KEPT):
+            self._drafts.close()
 
     def finish(self, time_s: float, wall_s: float) -> None:
         """Store the remaining rows and join everything into a complete result."""
         try:
             if not self.already_complete:
+                self.settle()
                 with writing(self.path, _KEPT):
                     self._complete(time_s, wall_s)
         finally:
@@ -116,6 +145,7 @@ class ResultWriter:
     def close(self) -> None:
         """Join what was committed into an incomplete result that holds its checkpoint."""
         try:
+            self._drafts.close()
             if self._lock and self._segments:
                 self._join_committed()
         except OSError as error:
@@ -129,7 +159,7 @@ class ResultWriter:
 
     def _open(self, force: bool, resume: bool) -> None:
         if not (files := files_of(self.path)):
-            self._store(0.0, 0.0, {})
+            self._store(0.0, 0.0)
         elif resume:
             try:
                 self._resume(files)
@@ -182,25 +212,34 @@ class ResultWriter:
             return self._saved.read_bytes()
         return _pieces.read_checkpoint(first)
 
-    def _save(self, checkpoint: Checkpoint) -> None:
-        with replacing(self._saved, self._draft) as file:
-            checkpoint.write(file)
+    def _store(self, time_s: float, wall_s: float) -> None:
+        with self._storing(time_s, wall_s, {}):
+            pass
 
-    def _store(self, time_s: float, wall_s: float, provisional: _Rows) -> None:
+    @contextmanager
+    def _storing(
+        self, time_s: float, wall_s: float, provisional: _Rows
+    ) -> Iterator[tuple[dict[str, int], int]]:
+        """Draft the next segment, which counts as stored only once the block has ended well.
+
+        The block gets the tables' lengths up to it, and its size. It may append further rows.
+        """
         header = replace(self._header, time_s=float(time_s), wall_s=float(wall_s))
+        buffer, before, held = self._buffer, self._rows_before_buffer(), dict(self._buffer.rows)
+        kept = [table for table in self._likely_to_fit(time_s) if not before[table]]
+        rows = {table: before[table] + held[table] for table in TABLES}
         with replacing(segment_path(self.path, self._segments), self._draft) as file:
-            with self._buffer.followed_by(provisional):
-                write_segment(file, header, self._buffer.unstored(), self._rows)
+            with buffer.followed_by(provisional):
+                write_segment(file, header, buffer.unstored(), self._rows)
+            yield rows, file.seek(0, os.SEEK_END)
             if not self._segments:
                 self._saved.unlink(missing_ok=True)
                 self._drop_segments(1)
         if not self._segments:
             self.path.unlink(missing_ok=True)
-        buffer, before = self._buffer, self._rows_before_buffer()
-        kept = [table for table in self._likely_to_fit(time_s) if not before[table]]
-        self._rows = {table: rows + buffer.rows[table] for table, rows in before.items()}
-        self._segments += 1
-        buffer.mark_stored(kept)
+        self._is_torn, self._rows, self._segments = True, rows, self._segments + 1
+        buffer.mark_stored(held, kept)
+        self._is_torn = False
 
     def _likely_to_fit(self, time_s: float) -> list[str]:
         """The tables that the buffer can hold to the end, at the pace so far: all, or the small."""
@@ -222,7 +261,7 @@ class ResultWriter:
                 join(file, header, pieces, self._buffer.tables(), None)
         except (OSError, KeyboardInterrupt):
             with suppress(OSError):  # there may be room for the last rows, if not for a copy of all
-                self._store(time_s, wall_s, {})
+                self._store(time_s, wall_s)
             raise
 
     def _join_committed(self) -> None:
@@ -247,6 +286,7 @@ class ResultWriter:
     def _clear(self) -> None:
         self._saved.unlink(missing_ok=True)
         self._draft.unlink(missing_ok=True)
+        self._saved_draft.unlink(missing_ok=True)
         self._drop_segments(0)
 
     def _release(self) -> None:

@@ -62,6 +62,58 @@ def test_data_does_not_depend_on_when_it_was_committed(
     assert data(run(tmp_path / "a.h5", commit_every=commit_every)) == whole
 
 
+@pytest.mark.parametrize("room", [0, 1 << 20])
+@pytest.mark.parametrize("ending", ["settle", "commit", "finish", "close", "lost write"])
+def test_rows_that_come_while_a_commit_waits_are_stored_once(
+    tmp_path, monkeypatch, whole, room, ending
+):
+    def fsync(descriptor):
+        raise OSError(errno.EIO, "Input/output error")
+
+    monkeypatch.setattr(_writer, "_MOST_BUFFERED_BYTES", room)
+    monkeypatch.setattr(_writer, "_LARGE_BYTES", 0)
+    with ResultWriter(path := tmp_path / "a.h5", meta()) as writer:
+        play(writer, 1)
+        step(writer, 2)
+        writer.commit(2, 0.0, {"second": 2}, present(2), may_wait=True)
+        step(writer, 3)
+        step(writer, 4)
+        assert load_result(path).time_s == 1
+        killed = shutil.copytree(tmp_path / "a.h5.partial", tmp_path / "killed/a.h5.partial").parent
+        if ending == "lost write":
+            with monkeypatch.context() as patch, pytest.raises(InputError, match="Input/output"):
+                patch.setattr(os, "fsync", fsync)
+                writer.settle()
+            assert load_result(path).time_s == 1
+        if ending == "settle":
+            writer.settle()
+            assert load_result(path).time_s == 2
+        if ending in ("commit", "lost write"):
+            writer.commit(4, 0.0, {"second": 4}, present(4))
+        if ending != "close":
+            writer.finish(4, 0.0)
+    if ending == "close":
+        assert load_result(path).time_s == 2
+        run(path, resume=True)
+    assert data(path) == data(run(killed / "a.h5", resume=True)) == whole
+    assert list(killed.iterdir()) == [killed / "a.h5"]
+
+
+def test_an_interrupt_as_the_buffer_is_emptied_doubles_no_row(tmp_path, monkeypatch, whole):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    with ResultWriter(tmp_path / "a.h5", meta()) as writer:
+        play(writer, 1)
+        step(writer, 2)
+        with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+            patch.setattr(_writer.Buffer, "mark_stored", interrupt)
+            writer.commit(2, 0.0, {"second": 2}, present(2))
+        with pytest.raises(InputError, match="--resume"):
+            writer.commit(2, 0.0, {"second": 2}, present(2))
+    assert data(run(tmp_path / "a.h5", resume=True)) == whole
+
+
 def test_a_result_that_outgrows_the_buffer_loses_no_row(tmp_path, monkeypatch):
     monkeypatch.setattr(_writer, "_MOST_BUFFERED_BYTES", 100_000)
     users, held = [3, 3, 5000, 3, 3], []
