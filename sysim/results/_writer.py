@@ -29,7 +29,7 @@ from sysim.results._tables import TABLES
 _MOST_BUFFERED_BYTES = 64 << 20
 _LARGE_BYTES = 8 << 20
 _Rows = Mapping[str, Mapping[str, Any]]
-_KEPT = " What was stored before is kept: mend this, then continue with --resume."
+_KEPT = " What was stored before is kept: mend this, then repeat the command with --resume."
 
 
 @dataclass(frozen=True)
