@@ -11,6 +11,7 @@ from engine.scenarios import DURATION_S, GRID_S, draw
 
 import sysim
 from sysim.mac import scheduling
+from sysim.results import _writer
 from sysim.testing import first_difference
 
 QUICK = range(6)
@@ -47,6 +48,10 @@ def test_a_scenario_drawn_at_random(tmp_path, monkeypatch, number):
     monkeypatch.setattr(scheduling, "LONGEST_BATCH", 1)
     monkeypatch.setattr(scheduling, "FAST_PATH", False)
     settings["output.interval_s"] = GRID_S
+    # Its checkpoints are many, wait for the disk as large ones do, and may empty the buffer.
+    settings["output.checkpoint_s"] = 0
+    monkeypatch.setattr(_writer, "_LARGE_BYTES", 0)
+    monkeypatch.setattr(_writer, "_MOST_BUFFERED_BYTES", 64 << 20 if number % 2 else 0)
     fine = sysim.run("small", tmp_path / "fine.h5", overrides=settings, **plugins).load()
     assert_sound(fine)
     for table in result.rows.keys() - {
