@@ -101,6 +101,12 @@ def start_up(python: str) -> None:
             print(f"sysim {line}: {wall_s:.2f} s", flush=True)
 
 
+def median_and_range(ratios: list[float]) -> str:
+    if not ratios:
+        return ""
+    return f"{statistics.median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f})"
+
+
 def print_row(name: str, case: Case, against: str | None) -> None:
     from sysim import check
 
@@ -113,11 +119,11 @@ def print_row(name: str, case: Case, against: str | None) -> None:
     speed = statistics.median(own[0] for own, *_ in rounds)
     peak_mb = min(own[1] for own, *_ in rounds)  # a round that compiled would show that instead
     each = [own[0] / other[0] for own, *others in rounds for other in others]
-    each = each if case.compared else [1 / ratio for ratio in each]
-    ratios = f"{statistics.median(each):.2f} ({min(each):.2f} to {max(each):.2f})" if each else ""
-    ratios = f"{ratios} |" if case.compared else f"| {ratios}"
+    faster = median_and_range(each) if case.compared else ""
+    longer = "" if case.compared else median_and_range([1 / ratio for ratio in each])
     estimate_mb = check("hetnet", overrides=case.settings).memory_bytes / 1e6
-    print(f"| {name} | {speed:.3g} | {ratios} | {peak_mb:.0f} | {estimate_mb:.0f} |", flush=True)
+    memory = f"{peak_mb:.0f} | {estimate_mb:.0f}"
+    print(f"| {name} | {speed:.3g} | {faster} | {longer} | {memory} |", flush=True)
 
 
 def main() -> None:
